@@ -1,0 +1,45 @@
+"""Short Fourier series of black-box functions of many variables, from few samples.
+
+Start with `approximate`. `phase_encoding` and `two_dim_dft` are Algorithms 1 and 2 of Gross, Iwen,
+Kämmerer and Volkmer, "Sparse Fourier Transforms on Rank-1 Lattices".
+"""
+
+from . import problems
+from ._errors import BackendUnavailableError, NotConvergedWarning, SampleError
+from ._multivariate import approximate, phase_encoding, sparse_fft, two_dim_dft
+from ._series import FourierSeries, load
+from ._spaces import (
+    Box,
+    Cube,
+    FrequencyList,
+    HyperbolicCross,
+    L1Ball,
+    Rank1Lattice,
+    reconstructing_lattice,
+)
+from ._univariate import DenseFFT, DiscreteSFT, NonequispacedSFT
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BackendUnavailableError",
+    "Box",
+    "Cube",
+    "DenseFFT",
+    "DiscreteSFT",
+    "FourierSeries",
+    "FrequencyList",
+    "HyperbolicCross",
+    "L1Ball",
+    "NonequispacedSFT",
+    "NotConvergedWarning",
+    "Rank1Lattice",
+    "SampleError",
+    "approximate",
+    "load",
+    "phase_encoding",
+    "problems",
+    "reconstructing_lattice",
+    "sparse_fft",
+    "two_dim_dft",
+]

@@ -1,0 +1,23 @@
+"""The operations beyond the array API. No other layer knows which array library is in use."""
+
+from .cpu import CpuBackend
+from .layouts import Folds, LineBatch, spans
+from .modular import dot_mod, mulmod
+from .portable import Backend
+from .select import HOST, backend_of, is_array, select_backend
+from .transfer import to_host
+
+__all__ = [
+    "HOST",
+    "Backend",
+    "CpuBackend",
+    "Folds",
+    "LineBatch",
+    "backend_of",
+    "dot_mod",
+    "is_array",
+    "mulmod",
+    "select_backend",
+    "spans",
+    "to_host",
+]

@@ -1,0 +1,118 @@
+"""The one way to start a CUDA kernel.
+
+`cupy.RawKernel` checks neither the number nor the types of its arguments and ignores strides, so
+every launch is checked here against the signature that the kernel's own source declares.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+OPTIONS = ("--std=c++17",)
+MAX_THREADS = 256
+"""The bound in every kernel's ``__launch_bounds__``."""
+
+MAX_BLOCKS = 2**16
+"""Hundreds for each multiprocessor of a large card. Kernels stride over the work beyond it."""
+
+_STATIC_SHARED = 48 * 1024
+_DTYPES = {"i64": np.dtype(np.int64), "double": np.dtype(np.float64), "cplx": np.dtype(complex)}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    dtype: np.dtype
+    pointer: bool
+
+
+@dataclass(frozen=True)
+class Kernel:
+    name: str
+    file: str
+    parameters: tuple[Parameter, ...]
+
+
+def directory() -> Path:
+    """``kernels/`` is inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
+
+
+@cache
+def source(file: str) -> str:
+    """A kernel file with its header pasted in, so that CuPy's disk cache notices edits to both."""
+    text, header = ((directory() / name).read_text("utf-8") for name in (file, "common.cuh"))
+    return text.replace('#include "common.cuh"', header)
+
+
+@cache
+def kernels() -> dict[str, Kernel]:
+    """Every kernel, with the signature read from its ``KERNEL name(...)`` declaration."""
+    found = {}
+    for path in sorted(directory().glob("*.cu")):
+        for name, text in re.findall(r"^KERNEL (\w+)\(([^)]*)\)", source(path.name), re.MULTILINE):
+            words = [re.findall(r"\w+", re.sub(r"\bconst\b", "", p)) for p in text.split(",")]
+            pointers = ["*" in p for p in text.split(",")]
+            parameters = tuple(
+                Parameter(w[-1], _DTYPES[w[0]], pointer)
+                for w, pointer in zip(words, pointers, strict=True)
+            )
+            found[name] = Kernel(name, path.name, parameters)
+    return found
+
+
+@cache
+def _compiled(cupy: Any, name: str) -> Any:
+    return cupy.RawKernel(source(kernels()[name].file), name, options=OPTIONS)
+
+
+@cache
+def shared_limit(cupy: Any, device_id: int) -> int:
+    """The most shared memory, in bytes, that a block can ask for on this card."""
+    return int(cupy.cuda.Device(device_id).attributes["MaxSharedMemoryPerBlockOptin"])
+
+
+def _checked(cupy: Any, device_id: int, where: str, parameter: Parameter, value: Any) -> Any:
+    if not parameter.pointer:
+        accepted = int | np.integer if parameter.dtype.kind == "i" else float
+        if not isinstance(value, accepted):
+            raise TypeError(f"{where} must be a {parameter.dtype} scalar, got {value!r}")
+        return parameter.dtype.type(value)  # raises if it does not fit
+    if not isinstance(value, cupy.ndarray):
+        raise TypeError(f"{where} must be a CuPy array, got {type(value).__name__}")
+    if value.dtype != parameter.dtype:
+        raise TypeError(f"{where} must have dtype {parameter.dtype}, got {value.dtype}")
+    if not value.flags.c_contiguous:
+        raise ValueError(f"{where} must be contiguous, got strides {value.strides}")
+    if value.size and value.device.id != device_id:
+        raise ValueError(f"{where} is on device {value.device.id}, not on {device_id}")
+    return value
+
+
+def launch(
+    cupy: Any, device_id: int, name: str, *args: Any, blocks: int, threads: int, shared: int = 0
+) -> None:
+    """Check a launch, and queue it on the current stream of the device."""
+    parameters = kernels()[name].parameters
+    if len(args) != len(parameters):
+        raise TypeError(f"{name} takes {len(parameters)} arguments, got {len(args)}")
+    values = tuple(
+        _checked(cupy, device_id, f"{name}: {parameter.name}", parameter, value)
+        for parameter, value in zip(parameters, args, strict=True)
+    )
+    if blocks < 0 or not 0 < threads <= MAX_THREADS or threads & (threads - 1):
+        raise ValueError(f"{name}: cannot launch {blocks} blocks of {threads} threads")
+    if not 0 <= shared <= (limit := shared_limit(cupy, device_id)):
+        raise ValueError(f"{name}: {shared} bytes of shared memory, but the card has {limit}")
+    if blocks == 0:  # CuPy would launch one block all the same
+        return
+    with cupy.cuda.Device(device_id):
+        kernel = _compiled(cupy, name)
+        if shared > _STATIC_SHARED:
+            kernel.max_dynamic_shared_size_bytes = limit
+        kernel((min(blocks, MAX_BLOCKS),), (threads,), values, shared_mem=shared)

@@ -1,0 +1,93 @@
+"""Host-side descriptions of how bucket arrays are laid out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .modular import dot_mod
+
+
+@dataclass(frozen=True)
+class LineBatch:
+    """Shifted rank-1 lattices whose buckets lie end to end in one array.
+
+    Line ``i`` has the points ``(j·z[i] mod sizes[i]) / sizes[i] + shifts[i]``, modulo 1.
+    """
+
+    z: np.ndarray
+    shifts: np.ndarray
+    sizes: np.ndarray
+
+    @classmethod
+    def uniform(cls, z: np.ndarray, shifts: np.ndarray, size: int) -> "LineBatch":
+        """Lines of one size; `z` and `shifts` broadcast to ``(lines, d)``."""
+        z, shifts = np.broadcast_arrays(np.atleast_2d(z % size), np.atleast_2d(shifts))
+        return cls(z, shifts, np.full(len(z), size))
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, lines: slice) -> "LineBatch":
+        return LineBatch(self.z[lines], self.shifts[lines], self.sizes[lines])
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """The position of each line's bucket 0."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def total(self) -> int:
+        """The number of buckets, and of points."""
+        return int(self.sizes.sum())
+
+    def positions(self, k: np.ndarray) -> np.ndarray:
+        """Where each frequency lands on each line, as ``(terms, lines)``."""
+        return dot_mod(k, self.z, self.sizes) + self.starts
+
+
+@dataclass(frozen=True)
+class Folds:
+    """The grids of ``prime·t`` points, for each t in `factors`, in Good–Thomas order.
+
+    Point ``(a, i)`` of a grid is ``a/t + i/prime``. A grid is thus t shifted lattices of the prime
+    size, and its DFT is t transforms of that length, then ones of length t, with no twiddles. All
+    grids are stacked into `rows` rows, and row ``starts[g] + b``, column h of the result holds the
+    frequencies that are b modulo t and h modulo the prime.
+    """
+
+    prime: int
+    factors: tuple[int, ...]
+
+    @property
+    def rows(self) -> int:
+        return sum(self.factors)
+
+    @property
+    def starts(self) -> list[int]:
+        return [sum(self.factors[:g]) for g in range(len(self.factors))]
+
+    def fractions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's a and t."""
+        a = np.concatenate([np.arange(t) for t in self.factors])
+        return a, np.repeat(self.factors, self.factors)
+
+    def garner(self, width: int) -> list[tuple[int, int, int]]:
+        """Per grid: t, the product of the earlier moduli capped at `width`, its inverse mod t."""
+        steps, radix = [], self.prime
+        for t in self.factors:
+            steps.append((t, min(radix, width), pow(radix, -1, t)))
+            radix *= t
+        return steps
+
+
+def dft_matrix(n: int) -> np.ndarray:
+    """The normalised DFT of a short length."""
+    j = np.arange(n)
+    return np.exp(-2j * np.pi / n * (np.outer(j, j) % n)) / n
+
+
+def spans(total: int, step: int) -> list[slice]:
+    """Cut ``range(total)`` into slices of at most `step`, and at least one, entries."""
+    step = max(step, 1)
+    return [slice(i, min(i + step, total)) for i in range(0, total, step)]

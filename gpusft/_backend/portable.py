@@ -1,0 +1,305 @@
+"""Every operation in the array API alone: the reference for the tuned backends.
+
+Bulk data (`Array`) lives on the backend's device. Small descriptions (`np.ndarray`) come from the
+host, so that no operation has to wait for the device to learn a shape or a bound.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, TypeVar
+
+import array_api_compat as compat
+import numpy as np
+
+from .._arguments import Array
+from .layouts import Folds, LineBatch, dft_matrix, spans
+from .modular import mulmod
+from .transfer import to_host
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+INLIER_RADIUS = 3.0
+"""In median deviations. Gaussian noise lies beyond it once in 2**9 times."""
+
+
+class Backend:
+    """An array namespace and a device."""
+
+    copies = 3
+    """How many arrays of a batch's size `buckets` holds at once."""
+
+    spills = False
+    """Whether `buckets` and `columns` can keep their result in a temporary file."""
+
+    def __init__(self, xp: Any, device: Any = None, max_memory: int | None = None) -> None:
+        self.xp = xp
+        self.device = device
+        self.max_memory = max_memory or 256 * 2**20
+
+    @property
+    def name(self) -> str:
+        """The module that another process imports to get this backend."""
+        return str(self.xp.__name__).removeprefix("array_api_compat.")
+
+    @property
+    def block_bytes(self) -> int:
+        """The size of one temporary array in a streamed computation."""
+        return self.max_memory // 32
+
+    def activate(self) -> AbstractContextManager[Any]:
+        """Make this backend's device the current one."""
+        return nullcontext()
+
+    def synchronize(self) -> None:
+        """Wait for the device."""
+
+    def asarray(self, value: Any, dtype: Any = None) -> Array:
+        """Bring an array of any library, or a list, to the device."""
+        if not self.owns(value):
+            value = np.array(to_host(value), order="C")  # writable and plain, as torch wants it
+        return self.xp.asarray(value, dtype=dtype, device=self.device)
+
+    def owns(self, value: Any) -> bool:
+        """Whether `value` is an array of this backend's library."""
+        if not compat.is_array_api_obj(value):
+            return False
+        library = compat.array_namespace(value).__name__
+        return bool(library.removeprefix("array_api_compat.") == self.name)
+
+    def arange(self, start: int, stop: int) -> Array:
+        return self.xp.arange(start, stop, dtype=self.xp.int64, device=self.device)
+
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        return self.xp.zeros(shape, dtype=dtype, device=self.device)
+
+    def join(self, parts: Iterable[Array], axis: int = 0) -> Array:
+        """Concatenate, without a copy if there is one part."""
+        parts = list(parts)
+        return parts[0] if len(parts) == 1 else self.xp.concat(parts, axis=axis)
+
+    def columns(self, blocks: Iterable[Array], shape: tuple[int, ...], spill: bool) -> Array:
+        """Concatenate complex blocks along the last axis, to the known `shape`."""
+        return self.join(blocks, axis=len(shape) - 1)
+
+    def take(self, vector: Array, index: Array) -> Array:
+        """Entries of a vector, touching no others."""
+        return self.xp.take(vector, index)
+
+    def ahead(self, make: Callable[[T], U], items: list[T]) -> Iterator[U]:
+        """Yield ``make(item)`` for each item. A backend may work ahead of the consumer."""
+        return map(make, items)
+
+    def cis(self, turns: Array) -> Array:
+        """Return ``exp(2πi·turns)``."""
+        xp = self.xp
+        return xp.exp(xp.astype(turns - xp.round(turns), xp.complex128) * (2j * math.pi))
+
+    def largest(self, score: Array, count: int) -> Array:
+        """The columns of each row's `count` largest entries, in no particular order."""
+        return self.xp.argsort(-score, axis=-1)[..., : min(count, score.shape[-1])]
+
+    def nodes(self, z: np.ndarray, shifts: np.ndarray, size: int, index: Array | slice) -> Array:
+        """Points `index` of each line, as ``(lines·points, d)``. `z` lies in ``[0, size)``."""
+        xp = self.xp
+        if isinstance(index, slice):
+            index = self.arange(index.start, index.stop)
+        residues = mulmod(self.asarray(z)[:, None, :], index[None, :, None], size, xp)
+        x = xp.astype(residues, xp.float64) / float(size) + self.asarray(shifts)[:, None, :]
+        return xp.reshape(x - xp.floor(x), (z.shape[0] * index.shape[0], z.shape[1]))
+
+    def fft(self, rows: Array, inverse: bool = False) -> Array:
+        """From values to buckets along the last axis, or back. `rows` may be overwritten."""
+        if rows.shape[0] == 0:
+            return rows
+        return (self.xp.fft.ifft if inverse else self.xp.fft.fft)(rows, norm="forward")
+
+    def buckets(self, blocks: Iterable[Array], rows: int, size: int, spill: bool = False) -> Array:
+        """Transform `rows` lines whose values arrive in order, as flat blocks."""
+        xp = self.xp
+        values = xp.astype(self.join(blocks), xp.complex128, copy=False)
+        return self.fft(xp.reshape(values, (rows, size)))
+
+    def identify(
+        self, buckets: Array, folds: Folds, lowest: np.ndarray, width: int
+    ) -> tuple[Array, Array, Array]:
+        """Finish the DFT of each grid, and name the dominant frequency of each residue class.
+
+        `buckets` is ``(lines, folds.rows, prime)`` and may be overwritten. Returns the grids' DFTs
+        in that shape, and per line and class modulo the prime the frequency, in ``[lowest, lowest +
+        width)``, and the mean magnitude of its buckets. The magnitude is 0 where the Chinese
+        remainder theorem leads outside that band.
+        """
+        xp = self.xp
+        grids = [
+            self.asarray(dft_matrix(t)) @ buckets[:, start : start + t, :]
+            for start, t in zip(folds.starts, folds.factors, strict=True)
+        ]
+        heights = [xp.abs(grid) for grid in grids]
+        winners = [xp.astype(xp.argmax(height, axis=1), xp.int64) for height in heights]
+        strength = sum(xp.max(height, axis=1) for height in heights) / len(heights)
+        return self.join(grids, axis=1), *self._remainders(winners, strength, folds, lowest, width)
+
+    def _remainders(
+        self, winners: list[Array], strength: Array, folds: Folds, lowest: np.ndarray, width: int
+    ) -> tuple[Array, Array]:
+        """Garner's algorithm on the offsets from `lowest`, which never leave the band."""
+        xp = self.xp
+        low = self.asarray(lowest)[:, None]
+        offset = (self.arange(0, folds.prime)[None, :] - low) % folds.prime
+        inside = offset < width
+        for winner, (t, radix, inverse) in zip(winners, folds.garner(width), strict=True):
+            digit = (winner - low % t - offset % t) * inverse % t
+            inside = inside & (digit <= (width - 1 - offset) // radix)
+            offset = offset + xp.where(inside, digit, 0) * radix
+        return low + xp.where(inside, offset, 0), xp.where(inside, strength, 0.0)
+
+    def pick(self, grids: Array, folds: Folds, frequencies: Array) -> Array:
+        """The bucket of each frequency in each grid, as ``(lines, frequencies, grids)``."""
+        xp = self.xp
+        lines, count = frequencies.shape
+        omega = frequencies[:, :, None]
+        row = omega % self.asarray(folds.factors) + self.asarray(folds.starts)
+        row = row + self.arange(0, lines)[:, None, None] * folds.rows
+        position = xp.reshape(row * folds.prime + omega % folds.prime, (-1,))
+        picked = xp.take(xp.reshape(grids, (-1,)), position)
+        return xp.reshape(picked, (lines, count, len(folds.factors)))
+
+    def estimate(self, values: Array, sizes: np.ndarray, average: bool) -> Array:
+        """Medians along the last axis, real and imaginary parts apart.
+
+        With `average`, return instead the mean of the values near the median, weighted by the
+        `sizes` of their grids: as robust to collisions, and it wastes no samples against noise.
+        """
+        xp = self.xp
+        count = values.shape[-1]
+
+        def median(x: Array) -> Array:
+            x = xp.sort(x, axis=-1, stable=False)
+            return (x[..., (count - 1) // 2] + x[..., count // 2]) / 2
+
+        centre = xp.astype(median(xp.imag(values)), xp.complex128) * 1j + median(xp.real(values))
+        if not average:
+            return centre
+        weight = self.asarray(sizes, xp.float64)
+        deviation = xp.abs(values - centre[..., None]) * xp.sqrt(weight)
+        weight = xp.where(deviation <= INLIER_RADIUS * median(deviation)[..., None], weight, 0.0)
+        return xp.sum(values * weight, axis=-1) / xp.sum(weight, axis=-1)
+
+    def _lookup(self, frequencies: Array, coefficients: Array, wanted: Array) -> Array:
+        """Each row's coefficients at `wanted`, or 0, by bisection of its ascending frequencies."""
+        xp = self.xp
+        count = frequencies.shape[1]
+        position = xp.zeros_like(wanted)
+        for bit in reversed(range(count.bit_length())):
+            probe = xp.clip(position + 2**bit, max=count - 1)
+            passed = xp.take_along_axis(frequencies, probe, axis=1) <= wanted
+            position = xp.where(passed, probe, position)
+        found = xp.take_along_axis(frequencies, position, axis=1) == wanted
+        return xp.where(found, xp.take_along_axis(coefficients, position, axis=1), 0j)
+
+    def decode_phases(
+        self, frequencies: Array, coefficients: Array, lower: np.ndarray, side: int
+    ) -> Array:
+        """Algorithm 1, line 8: each term's k, as ``(terms, d)``, in ``lower + [0, side)``.
+
+        Row 0 of the spectra is the unshifted line and row 1 + ℓ the one shifted by ``e_ℓ/side``.
+        """
+        xp = self.xp
+        wanted = xp.broadcast_to(frequencies[:1, :], (len(lower), frequencies.shape[1]))
+        shifted = self._lookup(frequencies[1:, :], coefficients[1:, :], wanted)
+
+        def angle(c: Array) -> Array:
+            return xp.atan2(xp.imag(c), xp.real(c))
+
+        steps = xp.round((angle(shifted) - angle(coefficients[:1, :])) * (side / (2 * math.pi)))
+        low = self.asarray(lower)
+        return (xp.astype(steps, xp.int64).T - low) % side + low
+
+    def decode_columns(
+        self, frequencies: Array, coefficients: Array, lower: np.ndarray, steps: np.ndarray,
+        modulus: int,
+    ) -> Array:  # fmt: skip
+        """Algorithm 2, lines 7 to 15: each term's k, as ``(terms, d)``.
+
+        Row ``1 + ℓ·N + j`` of the spectra is the line with variable ℓ fixed at j/N, and
+        ``steps[ℓ, i]`` is ``(lower[ℓ] + i)·z_ℓ``. Frequencies are matched modulo `modulus`, or as
+        integers if it is 0. Only the entries of ``F_N·V`` that line 15 compares are formed.
+        """
+        xp = self.xp
+        dim, side = steps.shape
+        columns = []
+        for ell in range(dim):
+            rows = slice(1 + ell * side, 1 + (ell + 1) * side)
+            dft = self.asarray(np.roll(dft_matrix(side), -int(lower[ell]) % side, axis=1))
+            best = []
+            for part in spans(frequencies.shape[1], self.block_bytes // (16 * side**2)):
+                wanted = frequencies[0, part][:, None] - self.asarray(steps[ell])
+                wanted = xp.reshape(wanted % modulus if modulus else wanted, (1, -1))
+                wanted = xp.broadcast_to(wanted, (side, wanted.shape[1]))
+                v = self._lookup(frequencies[rows, :], coefficients[rows, :], wanted)
+                entries = xp.sum(xp.reshape(v, (side, -1, side)) * dft[:, None, :], axis=0)
+                best.append(xp.argmin(xp.abs(coefficients[0, part][:, None] - entries), axis=1))
+            columns.append(xp.astype(self.join(best), xp.int64) + int(lower[ell]))
+        return xp.stack(columns, axis=1)
+
+    def _phases(self, k: np.ndarray, shifts: np.ndarray) -> Array:
+        float64 = self.xp.float64
+        return self.cis(self.asarray(k, float64) @ self.asarray(shifts, float64).T)
+
+    def scatter(self, k: np.ndarray, coefficients: Array, lines: LineBatch) -> Array:
+        """The buckets, ``(lines.total, m)``, of the series with ``(terms, m)`` coefficients."""
+        xp = self.xp
+        outputs = coefficients.shape[1]
+        if len(k) == 0 or len(lines) == 0:
+            return self.zeros((lines.total, outputs), xp.complex128)
+        parts = []
+        for part in spans(len(lines), self.block_bytes // (16 * len(k) * outputs)):
+            # The array API cannot add at repeated indices, so sort and difference a running sum.
+            some = lines[part]
+            position = self.asarray(some.positions(k).ravel())
+            terms = self._phases(k, some.shifts)[:, :, None] * coefficients[:, None, :]
+            order = xp.argsort(position)
+            terms = xp.take(xp.reshape(terms, (-1, outputs)), order, axis=0)
+            running = xp.cumulative_sum(terms, axis=0, include_initial=True)
+            edges = xp.searchsorted(xp.take(position, order), self.arange(0, some.total + 1))
+            sums = xp.take(running, edges, axis=0)
+            parts.append(sums[1:, :] - sums[:-1, :])
+        return self.join(parts)
+
+    def gather(self, k: np.ndarray, buckets: Array, lines: LineBatch) -> Array:
+        """The adjoint of `scatter`: per frequency, the sum of its buckets, turned back."""
+        xp = self.xp
+        outputs = buckets.shape[1]
+        if len(k) == 0 or len(lines) == 0:
+            return self.zeros((len(k), outputs), xp.complex128)
+        parts = []
+        for part in spans(len(k), self.block_bytes // (64 * len(lines) * outputs)):
+            picked = xp.take(buckets, self.asarray(lines.positions(k[part]).ravel()), axis=0)
+            picked = xp.reshape(picked, (-1, len(lines), outputs))
+            parts.append((self._phases(-k[part], lines.shifts)[:, None, :] @ picked)[:, 0, :])
+        return self.join(parts)
+
+    def evaluate(self, k: np.ndarray, coefficients: Array, x: Array) -> Array:
+        """The series with ``(terms, m)`` coefficients at ``(n, d)`` points, as ``(n, m)``."""
+        xp = self.xp
+        if len(k) == 0 or x.shape[0] == 0:
+            return self.zeros((x.shape[0], coefficients.shape[1]), xp.complex128)
+        columns = self.asarray(k.T, xp.float64)
+        parts = spans(x.shape[0], self.block_bytes // (16 * len(k)))
+        return self.join(self.cis(x[part, :] @ columns) @ coefficients for part in parts)
+
+    def window(self, entries: Array, offsets: Array, centres: np.ndarray, sigma: float) -> Array:
+        """Apply Gaussian band-pass filters, giving ``(lines, passbands, nodes)``.
+
+        `entries` is ``(lines, nodes, 2κ + 1)``, and each node lies `offsets` to the right of its
+        middle entry. `sigma` is in entries and `centres` in cycles per entry.
+        """
+        xp = self.xp
+        taps = np.arange(entries.shape[2]) - entries.shape[2] // 2
+        distance = (offsets[:, None] - self.asarray(taps, xp.float64)) / sigma
+        weighted = entries * xp.exp(-0.5 * distance * distance)
+        filters = np.exp(-2j * np.pi * np.outer(taps, centres)) / (sigma * math.sqrt(2 * math.pi))
+        turn = self.cis(offsets[:, None] * self.asarray(centres))
+        return xp.permute_dims(weighted @ self.asarray(filters) * turn, (0, 2, 1))

@@ -1,0 +1,57 @@
+"""From the ``backend=`` argument, or from an array, to a `Backend`."""
+
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+
+from .._errors import BackendUnavailableError
+from .cpu import CpuBackend
+from .cuda import CudaBackend
+from .portable import Backend
+
+HOST = CpuBackend()
+
+
+def is_array(value: Any) -> bool:
+    """Whether `value` is an array of any library."""
+    return bool(compat.is_array_api_obj(value))
+
+
+def select_backend(backend: Any, device: Any = None, max_memory: int | None = None) -> Backend:
+    """Resolve ``"numpy"``, ``"cupy"``, ``"auto"`` or an array API namespace."""
+    if isinstance(backend, str):
+        if backend not in ("numpy", "cupy", "auto"):
+            raise ValueError(
+                f"backend must be 'numpy', 'cupy', 'auto' or an array namespace, got {backend!r}"
+            )
+        name = backend
+    elif hasattr(backend, "asarray") and hasattr(backend, "__name__"):
+        name = backend.__name__.removeprefix("array_api_compat.")
+    else:
+        raise TypeError(f"backend must be a name or an array API namespace, got {backend!r}")
+
+    if name == "auto":
+        try:
+            return CpuBackend(max_memory) if device == "cpu" else CudaBackend(device, max_memory)
+        except BackendUnavailableError:
+            return CpuBackend(max_memory)
+    if name == "cupy":
+        return CudaBackend(device, max_memory)
+    if name == "numpy":
+        if device not in (None, "cpu"):
+            raise ValueError(f"device={device!r} needs another backend: NumPy has only 'cpu'")
+        return CpuBackend(max_memory)
+    probe = backend.asarray([0.0], device=device)
+    return Backend(compat.array_namespace(probe), compat.device(probe), max_memory)
+
+
+def backend_of(array: Any, default: Backend = HOST) -> Backend:
+    """The backend on whose device `array` lives, or `default` if it is a list or a number."""
+    if isinstance(array, np.ndarray):
+        return HOST
+    if isinstance(array, np.generic) or not is_array(array):
+        return default
+    if compat.is_cupy_array(array):
+        return CudaBackend(array.device.id)
+    return Backend(compat.array_namespace(array), compat.device(array))

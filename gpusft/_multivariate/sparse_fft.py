@@ -1,0 +1,173 @@
+"""The 1-D transforms on their own."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array, integer
+from .._backend import Backend, backend_of, is_array, mulmod, to_host
+from .._sampling import Run, Sampler
+from .._series import Domain, Result, leading_terms, relative_error
+from .._univariate import (
+    DenseFFT,
+    DiscreteSFT,
+    LatticeLines,
+    Lines,
+    SparseTransform,
+    VectorLines,
+    checked_transform,
+    describe,
+    spectra,
+)
+from .report import check_count, measured, recorded, significant
+from .setting import cheaper_transform, checked_bandwidth
+
+_DENSE_BIAS = 3
+"""A dense FFT of n entries takes about as long as the discrete SFT needs for this many n reads."""
+
+
+class _OfOneVariable:
+    """Hands the function ``(n,)`` points, or one number. It pickles if the function does."""
+
+    def __init__(self, f: Callable[..., Any]) -> None:
+        self.f = f
+
+    def __call__(self, x: Array) -> Any:
+        return self.f(x[..., 0] if x.ndim == 2 else x[0])
+
+    def __repr__(self) -> str:
+        return repr(self.f)
+
+
+def _terms(
+    sft: SparseTransform, lines: Lines, sparsity: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The nonzero terms of the one line, with frequencies in B_M."""
+    omega, c = (to_host(a)[0] for a in spectra(sft, lines, sparsity, rng))
+    omega = (omega - lines.lowest) % lines.bandwidth + lines.lowest
+    return omega[c != 0, None], c[c != 0]
+
+
+def _result(lines: Lines, k: np.ndarray, c: np.ndarray, sparsity: int, real: bool) -> Result:
+    """In B_M the frequency M/2 has no partner -M/2, so it stays out of the pairing."""
+    lone = real & (2 * k[:, 0] == lines.bandwidth)
+    paired, count = ~lone, 2 * sparsity
+    pairs = leading_terms(k[paired], c[paired], count, real, Domain(1))
+    if lone.any() and (len(pairs[1]) < count or abs(c[lone][0]) > np.abs(pairs[1]).min()):
+        pairs = leading_terms(k[paired], c[paired], count - 1, real, Domain(1))
+        pairs = np.concatenate([pairs[0], k[lone]]), np.concatenate([pairs[1], c[lone].real])
+    result = significant(lines._backend, *pairs)
+    result._real |= real
+    return result
+
+
+def _vector_transform(backend: Backend, sparsity: int, length: int) -> SparseTransform:
+    sparse = DiscreteSFT(r=1 if length >= 2**23 else 2)  # either way the filter is good to 1e-8
+    if DenseFFT._bytes(backend, length) > backend.max_memory:
+        return sparse
+    dense = length <= 4 * sparsity or length * _DENSE_BIAS <= sparse._reads(sparsity, length)
+    return DenseFFT() if dense else sparse
+
+
+def _of_vector(
+    a: Any, sparsity: int, bandwidth: Any, sft: SparseTransform | None, run: Run
+) -> Result:
+    vector = a if is_array(a) else np.asarray(a)
+    library = backend_of(vector).xp
+    if not library.isdtype(vector.dtype, ("numeric", "bool")):
+        raise TypeError(f"a must be a vector of numbers or a function, got dtype {vector.dtype}")
+    if vector.ndim != 1 or vector.shape[0] == 0:
+        raise ValueError(f"a must be a vector with at least one entry, got shape {vector.shape}")
+    length = vector.shape[0]
+    if bandwidth not in (None, length):
+        raise ValueError(f"bandwidth of a vector is its length, {length}, got {bandwidth}")
+    if sft is not None and not sft.discrete:
+        raise ValueError(f"sft={sft!r} needs values between the entries of a. Use DiscreteSFT().")
+
+    sparsity, rng = min(sparsity, length), np.random.default_rng(run.seed)
+    with run.backend.activate():
+        lines = VectorLines(run.backend, vector)
+        k, c = _terms(sft or _vector_transform(run.backend, sparsity, length), lines, sparsity, rng)
+        result = _result(
+            lines, k, c, sparsity, not library.isdtype(vector.dtype, "complex floating")
+        )
+        index = rng.integers(length, size=check_count(lines.reads[0]))
+        truth = to_host(lines.entries(index))[0]
+    # The phases k·j/M are reduced in integers: in floats they would lose log2(M) bits.
+    turns = mulmod(result._k.T % length, index[:, None], length) / length
+    error = relative_error(truth, np.exp(2j * np.pi * turns) @ result._c)
+    return recorded(result, lines.reads[0], error)
+
+
+def sparse_fft(
+    a: Any,
+    sparsity: int,
+    *,
+    bandwidth: int | None = None,
+    sft: SparseTransform | None = None,
+    backend: Any = "numpy",
+    device: Any = None,
+    rng: Any = None,
+    vectorized: bool = True,
+    max_memory: int | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Find at most ``2·sparsity`` Fourier terms of a vector, or of a function of one variable.
+
+    Frequencies lie in ``(-⌈M/2⌉, ⌊M/2⌋]``. For a vector of length M the coefficients are those of
+    ``fft(a, norm="forward")``, and ``result(j / M)`` approximates ``a[j]``.
+
+    Parameters
+    ----------
+    a : array_like of shape (M,), or callable
+        A vector is read only where needed, so it may be a memory map. A function maps ``(n,)``
+        points of ``[0, 1)`` to ``(n,)`` values.
+    sparsity : int
+        The number of terms that matter.
+    bandwidth : int, optional
+        M. A function needs it.
+    sft : transform, optional
+        By default `DiscreteSFT` for a vector and `NonequispacedSFT` for a function, or `DenseFFT`
+        where that is cheaper and fits in `max_memory`.
+    backend, device, rng, vectorized, max_memory, progress, executor, checkpoint
+        As for `approximate`. Reading a vector needs no executor, checkpoint or progress bar, and
+        uses none.
+
+    Returns
+    -------
+    FourierSeries
+        With ``(terms, 1)`` frequencies, and ``samples``, ``error``, ``converged`` and ``message``.
+
+    Examples
+    --------
+    >>> tone = np.exp(2j * np.pi * 5 * np.arange(64) / 64)
+    >>> sparse_fft(tone, 1).frequencies
+    array([[5]])
+    """
+    run = Run(backend, device, rng, vectorized, max_memory, progress, executor, checkpoint)
+    sparsity = integer("sparsity", sparsity, 1)
+    sft = None if sft is None else checked_transform(sft)
+    if not callable(a):
+        return _of_vector(a, sparsity, bandwidth, sft, run)
+    if bandwidth is None:
+        raise TypeError("bandwidth must be given when a is a function, got None")
+    width = checked_bandwidth(bandwidth)
+    sparsity = min(sparsity, width)
+    sft = sft or cheaper_transform(run.backend, sparsity, width, width)
+    problem = {
+        "method": "sparse_fft",
+        "sparsity": sparsity,
+        "sft": describe(sft),
+        "bandwidth": width,
+    }
+    f = a if hasattr(a, "on_lattices") else _OfOneVariable(a)
+    with Sampler(f, Domain(1), run, problem) as sampler:
+        lowest = np.array([-((width - 1) // 2)])
+        lines = LatticeLines(sampler, np.ones((1, 1), int), np.zeros((1, 1)), lowest, width)
+        k, c = _terms(sft, lines, sparsity, sampler.rng)
+        return measured(sampler, _result(lines, k, c, sparsity, sampler.real))

@@ -1,0 +1,76 @@
+"""The paper's Algorithm 2."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from .._backend import mulmod
+from .._sampling import Run
+from .._series import Result
+from .._spaces import FrequencySet, Rank1Lattice
+from .._univariate import SparseTransform
+from .setting import Setting
+
+_SIDE_LIMIT = 2048
+
+
+def two_dim_dft(
+    f: Callable[..., Any],
+    space: FrequencySet,
+    sparsity: int,
+    *,
+    lattice: Rank1Lattice | None = None,
+    sft: SparseTransform | None = None,
+    bandwidth: int | None = None,
+    backend: Any = "numpy",
+    device: Any = None,
+    rng: Any = None,
+    vectorized: bool = True,
+    max_memory: int | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Find at most ``2·sparsity`` terms of `f` by two-dimensional DFTs, the paper's Algorithm 2.
+
+    Each variable in turn is fixed at N values while the others follow the lattice, and a DFT across
+    those N sparse transforms reveals its frequency. That takes about N times the samples of
+    `phase_encoding`, and tolerates more noise. The parameters and the result are the same.
+
+    Examples
+    --------
+    >>> from gpusft import Cube
+    >>> def f(x):
+    ...     return np.exp(2j * np.pi * (x @ [3, -2, 0]))
+    >>> two_dim_dft(f, Cube(3, 9), 5, rng=0).frequencies
+    array([[ 3, -2,  0]])
+    """
+    run = Run(backend, device, rng, vectorized, max_memory, progress, executor, checkpoint)
+    setting = Setting("two_dim_dft", space, sparsity, lattice, sft, bandwidth, run)
+    d, N, M = space.dim, setting.side, setting.modulus
+    if N > _SIDE_LIMIT:
+        raise ValueError(
+            f"space is {N:,} wide, and two_dim_dft, whose work grows as the square of that, stops "
+            f"at {_SIDE_LIMIT}. Use gpusft.phase_encoding or gpusft.approximate."
+        )
+
+    # Line 0 is the lattice itself. On line 1 + ℓ·N + j, variable ℓ is fixed at j/N.
+    fixed = np.vstack([np.zeros(d, int), np.repeat(np.eye(d, dtype=int), N, axis=0)])
+    z = setting.lattice.z * (1 - fixed)
+    shifts = fixed * (np.arange(-1, d * N) % N / N)[:, None]
+    bands = setting.bands(z)
+
+    # A term with k_ℓ = h has the frequency ω - h·z_ℓ on the lines that fix variable ℓ.
+    h, z_l = space.lower[:, None] + np.arange(N), setting.lattice.z[:, None]
+    steps = mulmod(h % M, z_l % M, M) if M else h * z_l
+
+    with setting.sampler(f) as sampler:
+        # Lines 1 to 6: v and the rows of every V^ℓ.
+        omega, v = setting.transform(sampler, z, shifts, bands)
+        # Lines 7 to 15: k_ℓ is the h for which (F_N·V^ℓ)[h, ω - h·z_ℓ] is nearest to v_ω.
+        k = run.backend.decode_columns(omega, v, space.lower, steps, M)
+        # Lines 16 and 17: b_k = v_ω, if k·z = ω and k is in the set.
+        return setting.result(sampler, k, omega[0, :], v[0, :])

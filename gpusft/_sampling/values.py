@@ -1,0 +1,56 @@
+"""Calling the function, and checking what it returns."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array
+from .._backend import Backend, is_array, to_host
+from .._errors import SampleError
+
+
+def clean(backend: Backend, raw: Any) -> Array:
+    """A float64 or complex128 copy on the device: the function may reuse its buffer."""
+    xp = backend.xp
+    if isinstance(raw, np.ma.MaskedArray):
+        raw = raw.astype(np.result_type(raw.dtype, np.float64)).filled(np.nan)
+    if isinstance(raw, np.ndarray) or not backend.owns(raw):
+        try:
+            items = isinstance(raw, list | tuple) and raw and is_array(raw[0])
+            host = np.asarray([to_host(item) for item in raw] if items else to_host(raw))
+            if host.dtype.kind == "O":  # such as Fractions or mpmath's numbers
+                host = np.array([complex(item) for item in host.flat]).reshape(host.shape)
+        except (TypeError, ValueError):
+            host = np.empty(0, object)
+        if host.dtype.kind not in "biufc":
+            raise SampleError(f"f must return an array of numbers, got {repr(raw)[:200]}")
+        return backend.asarray(host.astype(complex if host.dtype.kind == "c" else float))
+    kind = xp.complex128 if xp.isdtype(raw.dtype, "complex floating") else xp.float64
+    return xp.astype(backend.asarray(raw), kind, copy=True)
+
+
+def call(f: Callable[..., Any], backend: Backend, x: Array, vectorized: bool) -> Array:
+    """The values at `x` as ``(n, m)``. Unless `vectorized`, `x` holds one point."""
+    count = x.shape[0]
+    values = clean(backend, f(x if vectorized else x[0, :]))
+    shape = tuple(values.shape)
+    if vectorized and (len(shape) not in (1, 2) or shape[0] != count or 0 in shape):
+        raise SampleError(
+            f"f returned shape {shape} for points of shape {tuple(x.shape)}; expected ({count},). "
+            "If f takes one point at a time, pass vectorized=False."
+        )
+    if not vectorized and (len(shape) > 1 or 0 in shape):
+        raise SampleError(
+            f"f returned shape {shape} for one point of shape {tuple(x.shape[1:])}; with "
+            "vectorized=False it must return a number, or a vector of outputs."
+        )
+    return backend.xp.reshape(values, (count, -1))
+
+
+def check_finite(backend: Backend, values: Array, point: Callable[[int], Array]) -> None:
+    """`point` makes a row's point anew, as the function may have written over the original."""
+    if not bool(backend.xp.all(backend.xp.isfinite(values))):
+        host = to_host(values)
+        row, column = np.argwhere(~np.isfinite(host))[0].tolist()
+        raise SampleError(f"f returned {host[row, column]} at x = {to_host(point(row)).tolist()}")

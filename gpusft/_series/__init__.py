@@ -1,0 +1,16 @@
+"""Series, results, sensitivities and files."""
+
+from .domain import Domain
+from .result import DEFAULT_RTOL, Result, load, relative_error
+from .series import FourierSeries
+from .terms import leading_terms
+
+__all__ = [
+    "DEFAULT_RTOL",
+    "Domain",
+    "FourierSeries",
+    "Result",
+    "leading_terms",
+    "load",
+    "relative_error",
+]

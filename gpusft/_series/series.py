@@ -1,0 +1,223 @@
+"""`FourierSeries`."""
+
+import copy
+import os
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .._arguments import Array, frozen, integer, integers
+from .._backend import HOST, Backend, LineBatch, backend_of, to_host
+from . import evaluation, files, plots, sensitivity
+from .domain import Domain
+from .terms import is_conjugate_symmetric, leading_sign, magnitudes, merged
+
+
+class FourierSeries:
+    """The function ``Σ c_k exp(2πi k·x)``.
+
+    Parameters
+    ----------
+    frequencies : array_like of shape (terms, d)
+        Integers. The coefficients of repeated rows are added.
+    coefficients : array_like of shape (terms,) or (terms, m)
+        The series lives on their device.
+    domain : sequence of d pairs (low, high), optional
+        The box that is mapped to the unit cube.
+    periodic : bool or sequence of d bools
+        A variable that is not periodic has the Chebyshev polynomial ``T_k(2x - 1)`` in place of
+        ``exp(2πi k x)``, and its k is a degree.
+
+    Notes
+    -----
+    Values are real if the coefficients are exactly conjugate-symmetric. They are computed on the
+    device of the points. A series pickles as NumPy arrays, so it opens where there is no GPU.
+
+    Examples
+    --------
+    >>> cosine = FourierSeries([[1, 0], [-1, 0]], [0.5, 0.5])
+    >>> cosine([[0.0, 0.3], [0.5, 0.3]])
+    array([ 1., -1.])
+    >>> float(cosine.variance)
+    0.5
+    """
+
+    def __init__(
+        self, frequencies: Any, coefficients: Any, *, domain: Any = None, periodic: Any = True
+    ) -> None:
+        k = integers("frequencies", to_host(frequencies), 2)
+        try:
+            c = np.array(to_host(coefficients), np.complex128)
+        except (TypeError, ValueError):
+            raise TypeError(f"coefficients must be numbers, got {coefficients!r}") from None
+        if c.ndim not in (1, 2) or len(c) != len(k) or 0 in (*c.shape[1:], k.shape[1]):
+            raise ValueError(
+                f"coefficients of shape {c.shape} do not match frequencies of shape {k.shape}"
+            )
+        if not np.isfinite(c).all():
+            raise ValueError(f"coefficients must be finite, got {c[~np.isfinite(c)][0]}")
+        self._domain = Domain(k.shape[1], domain, periodic)
+        if (lowest := k[:, ~self._domain.periodic].min(initial=0)) < 0:
+            raise ValueError(f"frequencies of non-periodic variables are degrees, got {lowest}")
+        k, c = merged(k, c)
+        order = np.argsort(-magnitudes(c), kind="stable")
+        self._k, self._c = frozen(k[order]), frozen(c[order])
+        self._real = is_conjugate_symmetric(self._k, self._c, self._domain)
+        self._move(backend_of(coefficients))
+
+    def _move(self, backend: Backend) -> None:
+        self._placed = backend.asarray(self._k), backend.asarray(self._c)
+
+    @property
+    def frequencies(self) -> Array:
+        """The ``(terms, d)`` int64 frequencies."""
+        return self._placed[0]
+
+    @property
+    def coefficients(self) -> Array:
+        """The complex128 coefficients, largest first: ``(terms,)``, or ``(terms, m)``."""
+        return self._placed[1]
+
+    @property
+    def domain(self) -> np.ndarray:
+        """The ``(d, 2)`` bounds of the variables."""
+        return self._domain.bounds
+
+    @property
+    def periodic(self) -> np.ndarray:
+        """Whether each variable is periodic."""
+        return self._domain.periodic
+
+    @property
+    def _columns(self) -> np.ndarray:
+        return self._c[:, None] if self._c.ndim == 1 else self._c
+
+    @cached_property
+    def _summands(self) -> tuple[np.ndarray, np.ndarray]:
+        """The terms to evaluate. One of each conjugate pair is enough for a real part."""
+        if not self._real:
+            return self._k, self._columns
+        flip = leading_sign(self._k * self.periodic)[:, None] < 0
+        k = np.where(flip, self._domain.mirror(self._k), self._k)
+        return merged(k, np.where(flip, self._columns.conj(), self._columns))
+
+    def _points(self, x: Any) -> tuple[Backend, Array, tuple[int, ...]]:
+        """The backend of `x`, its ``(n, d)`` points in the unit cube, and its leading shape."""
+        backend, dim = backend_of(x, backend_of(self.coefficients)), self._k.shape[1]
+        xp, x = backend.xp, backend.asarray(x)
+        if not xp.isdtype(x.dtype, ("integral", "real floating")):
+            raise TypeError(f"x must be real, got dtype {x.dtype}")
+        shape = tuple(x.shape)
+        bare = dim == 1 and len(shape) < 2  # one variable needs no axis of its own
+        if not bare and shape[-1:] != (dim,):
+            raise ValueError(f"x must have shape (..., {dim}), got {shape}")
+        leading = shape if bare else shape[:-1]
+        with backend.activate():
+            x = xp.reshape(xp.astype(x, xp.float64, copy=False), (int(np.prod(leading)), dim))
+            return backend, self._domain.to_unit(backend, x), leading
+
+    def _shaped(self, backend: Backend, values: Array, shape: tuple[int, ...]) -> Array:
+        """Give values their outputs' axis, if any, and their type. A single one is a scalar."""
+        values = backend.xp.real(values) if self._real else values
+        values = backend.xp.reshape(values, (*shape, *self._c.shape[1:]))
+        return values[()] if values.ndim == 0 else values
+
+    def __call__(self, x: Any) -> Array:
+        """Evaluate at points of shape ``(..., d)``, giving ``(...)`` or ``(..., m)``."""
+        backend, u, shape = self._points(x)
+        with backend.activate():
+            values = evaluation.values(backend, *self._summands, self.periodic, u)
+            return self._shaped(backend, values, shape)
+
+    def gradient(self, x: Any) -> Array:
+        """The gradient at points of shape ``(..., d)``, as ``(..., d)`` or ``(..., d, m)``."""
+        backend, u, shape = self._points(x)
+        with backend.activate():
+            slopes = evaluation.gradient(backend, *self._summands, self.periodic, u)
+            slopes = slopes * backend.asarray(1 / self._domain.width[:, None])
+            return self._shaped(backend, slopes, (*shape, self._k.shape[1]))
+
+    def on_lattices(self, z: Any, shifts: Any, size: int) -> Array:
+        """The values at ``(j·z mod size)/size + shift``, modulo 1, as ``(lines, size)``.
+
+        `z` and `shifts` are ``(lines, d)``, or ``(d,)`` if all lines share them. The cost is one
+        inverse FFT a line, whatever the number of terms.
+        """
+        backend = backend_of(shifts, backend_of(self.coefficients))
+        size, dim, xp = integer("size", size, 1), self._k.shape[1], backend.xp
+        z, shifts = integers("z", to_host(z)), np.asarray(to_host(shifts), np.float64)
+        if any(a.ndim > 2 or a.shape[-1:] != (dim,) for a in (z, shifts)):
+            raise ValueError(f"z and shifts must be (lines, {dim}), got {z.shape}, {shifts.shape}")
+        lines = LineBatch.uniform(z, shifts, size)
+        k, c = self._summands
+        with backend.activate():
+            if not self._domain.is_torus:
+                values = self(backend.nodes(lines.z, lines.shifts, size, slice(0, size)))
+                return xp.reshape(values, (len(lines), size, *self._c.shape[1:]))
+            rows = backend.scatter(k, backend.asarray(c), lines).T
+            values = backend.fft(xp.reshape(rows, (c.shape[1] * len(lines), size)), inverse=True)
+            values = xp.reshape(values, (c.shape[1], lines.total)).T
+            return self._shaped(backend, values, (len(lines), size))
+
+    @property
+    def mean(self) -> Any:
+        """The mean over the domain, on the host: a number, or ``(m,)``."""
+        return self._shaped(HOST, sensitivity.mean(self._k, self._columns, self.periodic), ())
+
+    @property
+    def variance(self) -> Any:
+        """The variance for the uniform measure on the domain, on the host."""
+        return self._shaped(HOST, sensitivity.variance(self._k, self._columns, self.periodic), ())
+
+    def sobol(self) -> sensitivity.Sobol:
+        """The Sobol indices for the uniform measure: ``.first``, ``.total``, ``.interactions``."""
+        return sensitivity.sobol(self._k, self._columns, self.periodic, self._c.ndim == 1)
+
+    def to_numpy(self) -> Self:
+        """The same series with its arrays on the host."""
+        return copy.copy(self)  # a copy passes through the pickled state, which is NumPy
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an ``.npz`` file to exactly `path`, atomically. `gpusft.load` reads it."""
+        files.write(path, self._stored())
+
+    def plot(self) -> Any:
+        """Draw the coefficients and the Sobol indices, and return the Matplotlib figure."""
+        return plots.overview(magnitudes(self._c), self._pooled_sobol(), None)
+
+    def _pooled_sobol(self) -> tuple[np.ndarray, np.ndarray]:
+        """First and total indices, with the outputs weighted by their variance."""
+        indices, weights = self.sobol(), np.atleast_1d(self.variance)
+        weights = weights / (weights.sum() or 1.0)
+        first, total = (a.reshape(len(a), -1) @ weights for a in (indices.first, indices.total))
+        return first, total
+
+    def _stored(self) -> dict[str, Any]:
+        return {
+            "frequencies": self._k,
+            "coefficients": self._c,
+            "domain": self.domain,
+            "periodic": self.periodic,
+            "real": self._real,
+        }
+
+    def _restore(self, stored: dict[str, Any]) -> None:
+        k, c = stored["frequencies"], stored["coefficients"]
+        FourierSeries.__init__(self, k, c, domain=stored["domain"], periodic=stored["periodic"])
+        self._real = bool(stored["real"])
+
+    # Pickles hold what files hold, so both stay readable as the private attributes change.
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": files.VERSION, **self._stored()}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        self._restore(stored)
+
+    def _summary(self) -> str:
+        terms, dim = self._k.shape
+        outputs = f", {self._c.shape[1]} outputs" if self._c.ndim == 2 else ""
+        return f"{terms:,} term{'s' * (terms != 1)} in {dim} variable{'s' * (dim != 1)}{outputs}"
+
+    def __repr__(self) -> str:
+        return f"<FourierSeries: {self._summary()}>"

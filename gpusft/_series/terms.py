@@ -1,0 +1,60 @@
+"""Bookkeeping on lists of terms: merging, ordering and conjugate symmetry."""
+
+import numpy as np
+
+from .._spaces import RowIndex, unique_rows
+from .domain import Domain
+
+
+def magnitudes(c: np.ndarray) -> np.ndarray:
+    """The size of each term, over all outputs."""
+    return np.abs(c) if c.ndim == 1 else np.hypot.reduce(np.abs(c), axis=1)
+
+
+def merged(k: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Add up the coefficients of equal frequencies, keeping the order of first appearance."""
+    first, inverse = unique_rows(k)
+    if len(first) == len(k):
+        return k, c
+    total = np.zeros((len(first), *c.shape[1:]), c.dtype)
+    np.add.at(total, inverse, c)
+    order = np.argsort(first)
+    return k[first[order]], total[order]
+
+
+def leading_sign(k: np.ndarray) -> np.ndarray:
+    """The sign of each row's first nonzero entry: it picks one of k and -k."""
+    return np.sign(k[np.arange(len(k)), (k != 0).argmax(axis=1)])
+
+
+def is_conjugate_symmetric(k: np.ndarray, c: np.ndarray, domain: Domain) -> bool:
+    partner = RowIndex(k).find(domain.mirror(k))
+    return bool((partner >= 0).all() and np.array_equal(c[partner], c.conj()))
+
+
+def leading_terms(
+    k: np.ndarray, c: np.ndarray, count: int | None, real: bool, domain: Domain
+) -> tuple[np.ndarray, np.ndarray]:
+    """At most `count` of the largest nonzero terms, which are distinct.
+
+    If `real`, the terms are first completed to a conjugate-symmetric list, and stay in pairs.
+    """
+    cost = np.ones(len(k), int)
+    if real:
+        sign = leading_sign(k * domain.periodic)
+        column = sign.reshape(-1, *[1] * (c.ndim - 1))
+        paired = RowIndex(k).find(domain.mirror(k)).reshape(column.shape) >= 0
+        c = np.where(column == 0, c.real, np.where(column > 0, c, c.conj()) / (1 + paired))
+        k, c = merged(np.where(sign[:, None] < 0, domain.mirror(k), k), c)
+        cost = 1 + (k * domain.periodic).any(axis=1)
+    size = magnitudes(c)
+    order = np.argsort(-size, kind="stable")[: np.count_nonzero(size)]
+    if count is not None:
+        fits = np.cumsum(cost[order]) <= count
+        spare = order[~fits & (cost[order] == 1)][: count - cost[order[fits]].sum()]
+        order = np.concatenate([order[fits], spare])
+    pairs = order[cost[order] == 2]
+    return (
+        np.concatenate([k[order], domain.mirror(k[pairs])]),
+        np.concatenate([c[order], c[pairs].conj()]),
+    )

@@ -1,0 +1,29 @@
+"""Frequency sets, lattices and primes."""
+
+from .ball import L1Ball
+from .base import FrequencySet, checked_space
+from .box import Box, Cube
+from .construct import cheap_lattice, reconstructing_lattice
+from .cross import HyperbolicCross
+from .lattice import Rank1Lattice, check_serves
+from .listed import FrequencyList
+from .primes import primes_from
+from .rows import RowIndex, row_keys, unique_rows
+
+__all__ = [
+    "Box",
+    "Cube",
+    "FrequencyList",
+    "FrequencySet",
+    "HyperbolicCross",
+    "L1Ball",
+    "Rank1Lattice",
+    "RowIndex",
+    "cheap_lattice",
+    "check_serves",
+    "checked_space",
+    "primes_from",
+    "reconstructing_lattice",
+    "row_keys",
+    "unique_rows",
+]

@@ -1,0 +1,148 @@
+"""What every frequency set offers."""
+
+import hashlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arguments import frozen, integer, integers, magnitude
+from .._backend import to_host
+from .rows import unique_rows
+
+ENUMERATION_LIMIT = 10**8
+"""The most entries, frequencies times dimensions, that are ever listed."""
+
+
+class FrequencySet(ABC):
+    """A finite set of integer frequencies, described rather than listed.
+
+    A subclass passes its bounding box to ``__init__`` and implements the abstract methods.
+    """
+
+    _closed = False
+    """Whether setting a coordinate of a member to zero always gives a member."""
+
+    def __init__(self, lower: Any, upper: Any) -> None:
+        self._lower = frozen(np.array(lower, np.int64))
+        self._upper = frozen(np.array(upper, np.int64))
+
+    @property
+    def dim(self) -> int:
+        """The number of variables."""
+        return len(self._lower)
+
+    @property
+    def lower(self) -> np.ndarray:
+        """The least value of each coordinate."""
+        return self._lower
+
+    @property
+    def upper(self) -> np.ndarray:
+        """The greatest value of each coordinate."""
+        return self._upper
+
+    @cached_property
+    def size(self) -> int:
+        """The exact number of frequencies."""
+        return self._count()
+
+    def contains(self, k: Any) -> Any:
+        """Whether each frequency is in the set: ``(..., dim)`` integers give ``(...)`` bools."""
+        k = integers("k", to_host(k))
+        if k.shape[-1:] != (self.dim,):
+            raise ValueError(f"k must have shape (..., {self.dim}), got {k.shape}")
+        inside = self._holds(k.reshape(-1, self.dim))
+        return bool(inside[0]) if k.ndim == 1 else inside.reshape(k.shape[:-1])
+
+    def __contains__(self, k: Any) -> bool:
+        return bool(self.contains(k))
+
+    def draw(self, n: int, rng: Any = None) -> np.ndarray:
+        """Draw `n` distinct frequencies uniformly, as an ``(n, dim)`` array."""
+        n, rng = integer("n", n, 0), np.random.default_rng(rng)
+        if n > self.size:
+            raise ValueError(f"n must be at most {self.size}, the size of the set, got {n}")
+        if 2 * n > self.size:
+            return rng.permutation(self._enumerate())[:n]
+        k = np.empty((0, self.dim), np.int64)
+        while len(k) < n:
+            k = np.concatenate([k, self._sample(n - len(k), rng)])
+            k = k[np.sort(unique_rows(k)[0])]
+        return k
+
+    def _holds(self, k: np.ndarray) -> np.ndarray:
+        """`contains` for a checked ``(n, dim)`` array."""
+        inside: np.ndarray = ((k >= self._lower) & (k <= self._upper)).all(axis=1)
+        inside[inside] = self._admits(k[inside])
+        return inside
+
+    @property
+    def _widths(self) -> list[int]:
+        return [b - a + 1 for a, b in zip(self._lower.tolist(), self._upper.tolist(), strict=True)]
+
+    def _size_up_to(self, cap: int) -> int:
+        """``min(size, cap)``, also for a set that is too intricate to count."""
+        try:
+            return min(self.size, cap)
+        except OverflowError:
+            return min(math.prod(self._widths), cap)
+
+    def _enumerate(self) -> np.ndarray:
+        if self.size * self.dim > ENUMERATION_LIMIT:
+            raise ValueError(
+                f"{self!r} has {magnitude(self.size)} frequencies, too many to list: the limit is "
+                f"{ENUMERATION_LIMIT:.0e} entries (frequencies times dim). Ask for fewer."
+            )
+        return self._list()
+
+    def _extremes(self, z: Sequence[int]) -> tuple[int, int]:
+        """The least and the greatest ``k·z``."""
+        return -self._support([-int(v) for v in z]), self._support([int(v) for v in z])
+
+    def _fingerprint(self) -> str:
+        """Equal for equal definitions, in every release: checkpoints store it."""
+        return hashlib.sha256(repr(self._definition()).encode()).hexdigest()
+
+    @abstractmethod
+    def _definition(self) -> list[Any]:
+        """Plain Python values that define the set."""
+
+    @abstractmethod
+    def _count(self) -> int:
+        """The size."""
+
+    @abstractmethod
+    def _admits(self, k: np.ndarray) -> np.ndarray:
+        """Membership of rows that lie in the bounding box."""
+
+    @abstractmethod
+    def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent uniform draws."""
+
+    @abstractmethod
+    def _list(self) -> np.ndarray:
+        """All members."""
+
+    @abstractmethod
+    def _support(self, z: list[int]) -> int:
+        """The greatest ``k·z``, in Python integers."""
+
+
+def checked_space(space: Any) -> FrequencySet:
+    if not isinstance(space, FrequencySet):
+        raise TypeError(
+            f"space must be a frequency set such as gpusft.HyperbolicCross(dim, 33), got {space!r}"
+        )
+    return space
+
+
+def extend(k: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Follow row i of `k` by each of ``low[i]..high[i]``. Also returns each new row's i."""
+    counts = high - low + 1
+    parent = np.repeat(np.arange(len(k)), counts)
+    column = np.arange(len(parent)) - (np.cumsum(counts) - counts - low)[parent]
+    return np.column_stack([k[parent], column]), parent

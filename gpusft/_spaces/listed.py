@@ -1,0 +1,53 @@
+"""A set given by its members."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from .._arguments import integers
+from .._backend import to_host
+from .base import FrequencySet
+from .rows import RowIndex, unique_rows
+
+
+class FrequencyList(FrequencySet):
+    """The rows of an ``(n, dim)`` integer array. Repeated rows count once.
+
+    Examples
+    --------
+    >>> FrequencyList([[0, 1], [5, -3]]).contains([[5, -3], [1, 0]])
+    array([ True, False])
+    """
+
+    def __init__(self, k: Any) -> None:
+        k = integers("k", to_host(k), 2)
+        if k.size == 0:
+            raise ValueError(f"k must hold at least one frequency, got shape {k.shape}")
+        self._k = k[np.sort(unique_rows(k)[0])]
+        self._index = RowIndex(self._k)
+        super().__init__(k.min(axis=0), k.max(axis=0))
+
+    def __repr__(self) -> str:
+        return f"FrequencyList(<{self.size} frequencies, dim {self.dim}>)"
+
+    def _definition(self) -> list[Any]:
+        return ["list", self.dim, hashlib.sha256(self._k.astype("<i8").tobytes()).hexdigest()]
+
+    def _count(self) -> int:
+        return len(self._k)
+
+    def _admits(self, k: np.ndarray) -> np.ndarray:
+        return self._index.find(k) >= 0
+
+    def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        return self._k[rng.integers(0, len(self._k), n)]
+
+    def _list(self) -> np.ndarray:
+        return self._k
+
+    def _support(self, z: list[int]) -> int:
+        exact = (
+            np.int64 if max(int(np.abs(self._k).max()), 1) * sum(map(abs, z)) < 2**63 else object
+        )
+        return int((self._k.astype(exact, copy=False) @ np.array(z, exact)).max())

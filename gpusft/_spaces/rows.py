@@ -1,0 +1,47 @@
+"""Finding and comparing the rows of integer arrays."""
+
+from functools import lru_cache
+
+import numpy as np
+
+
+@lru_cache(maxsize=8)
+def _multipliers(dim: int) -> np.ndarray:
+    return np.random.default_rng(dim).integers(-(2**63), 2**63, dim) | 1
+
+
+def row_keys(k: np.ndarray) -> np.ndarray:
+    """A 64-bit hash of each row. It is linear: the key of ``k + h`` is the sum of the keys."""
+    return np.asarray(k @ _multipliers(k.shape[-1]))
+
+
+def _as_bytes(k: np.ndarray) -> np.ndarray:
+    k = np.ascontiguousarray(k, np.int64)
+    return k.view(f"V{8 * k.shape[1]}")[:, 0]
+
+
+def unique_rows(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first index of each distinct row, and for each row the position of its own in that."""
+    _, first, inverse = np.unique(row_keys(k), return_index=True, return_inverse=True)
+    if len(first) < len(k) and not np.array_equal(k[first][inverse], k):  # keys collided
+        _, first, inverse = np.unique(_as_bytes(k), return_index=True, return_inverse=True)
+    return first, inverse
+
+
+class RowIndex:
+    """Looks up rows among the distinct rows `k`."""
+
+    def __init__(self, k: np.ndarray) -> None:
+        self._k = k
+        keys = row_keys(k)
+        self._key = row_keys if len(np.unique(keys)) == len(k) else _as_bytes
+        keys = keys if self._key is row_keys else _as_bytes(k)
+        self._order = np.argsort(keys)
+        self._sorted = keys[self._order]
+
+    def find(self, rows: np.ndarray) -> np.ndarray:
+        """The index of each row, or -1."""
+        if len(self._k) == 0:
+            return np.full(len(rows), -1)
+        at = self._order[np.searchsorted(self._sorted[:-1], self._key(rows))]
+        return np.where((self._k[at] == rows).all(axis=1), at, -1)

@@ -1,0 +1,119 @@
+"""A batch of 1-periodic functions of one variable: what a 1-D transform is given."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+
+from .._arguments import Array
+from .._backend import Backend, Folds, LineBatch, backend_of, spans, to_host
+from .._errors import SampleError
+from .._sampling import Sampler
+from .._sampling.values import clean
+
+
+class Lines(ABC):
+    """Functions whose frequencies are sought in ``[lowest[i], lowest[i] + bandwidth)``.
+
+    The attributes and methods without an underscore are what a user's own transform may rely on.
+    Giving each line its own band does, in integers, what Remark 3 does by modulating the samples.
+    """
+
+    def __init__(self, backend: Backend, lowest: np.ndarray, bandwidth: int) -> None:
+        self._backend = backend
+        self.xp, self.device = backend.xp, backend.device
+        self.lowest, self.bandwidth = lowest, bandwidth
+
+    @property
+    def count(self) -> int:
+        """The number of lines."""
+        return len(self.lowest)
+
+    @abstractmethod
+    def buckets(self, size: int) -> Array:
+        """The normalised FFT of each line's values at ``j/size``, as ``(count, size)``."""
+
+    @abstractmethod
+    def entries(self, index: Array) -> Array:
+        """Each line's values at ``index/bandwidth``, as ``(count, len(index))``."""
+
+    def _select(self, part: slice) -> Self:
+        some = copy.copy(self)
+        some.lowest = self.lowest[part]
+        return some
+
+    def _expect(self, samples: int) -> None:  # noqa: B027
+        """Announce the samples to come for each line."""
+
+
+class LatticeLines(Lines):
+    """The restrictions ``t ↦ f(t·z[i] + shifts[i])``."""
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        z: np.ndarray,
+        shifts: np.ndarray,
+        lowest: np.ndarray,
+        bandwidth: int,
+    ) -> None:
+        super().__init__(sampler.backend, lowest, bandwidth)
+        self._sampler, self._z, self._shifts = sampler, z, shifts
+
+    def buckets(self, size: int) -> Array:
+        return self._sampler.buckets(LineBatch.uniform(self._z, self._shifts, size))
+
+    def entries(self, index: Array) -> Array:
+        lines = LineBatch.uniform(self._z, self._shifts, self.bandwidth)
+        return self._sampler.entries(lines, self._backend.asarray(index) % self.bandwidth)
+
+    def _folded(self, folds: Folds, spill: bool) -> Array:
+        """The length-prime transforms of all grids, as ``(count, folds.rows, prime)``."""
+        a, t = (column[:, None] for column in folds.fractions())
+        z = self._z[:, None, :]
+        shifts = ((z % t * a % t) / t + self._shifts[:, None, :]).reshape(-1, z.shape[2])
+        lines = LineBatch.uniform(np.repeat(self._z, folds.rows, axis=0), shifts, folds.prime)
+        buckets = self._sampler.buckets(lines, spill)
+        return self.xp.reshape(buckets, (self.count, folds.rows, folds.prime))
+
+    def _select(self, part: slice) -> Self:
+        some = super()._select(part)
+        some._z, some._shifts = self._z[part], self._shifts[part]
+        return some
+
+    def _expect(self, samples: int) -> None:
+        self._sampler.expect(samples * self.count)
+
+
+class VectorLines(Lines):
+    """One vector, read only where it is asked for, on the device where it lives."""
+
+    def __init__(self, backend: Backend, vector: Array) -> None:
+        length = vector.shape[0]
+        super().__init__(backend, np.array([-((length - 1) // 2)]), length)
+        self._vector, self._home = vector, backend_of(vector)
+        self.reads = [0]  # in a list, to be shared with selections
+
+    def _checked(self, raw: Array, index: Any) -> Array:
+        xp, values = self.xp, clean(self._backend, raw)
+        if not bool(xp.all(xp.isfinite(values))):
+            bad = int(np.isfinite(to_host(values)).argmin())
+            raise SampleError(f"a is {to_host(values)[bad]} at index {int(index[bad])}")
+        self.reads[0] += values.shape[0]
+        return xp.astype(values, xp.complex128, copy=False)
+
+    def buckets(self, size: int) -> Array:
+        if self.bandwidth % size:
+            raise ValueError(f"size must divide {self.bandwidth}, the length of a, got {size}")
+        step = self.bandwidth // size
+        parts = (
+            slice(part.start * step, part.stop * step, step)
+            for part in spans(size, self._backend.block_bytes // 16)
+        )
+        blocks = (self._checked(self._vector[p], range(p.start, p.stop, step)) for p in parts)
+        return self._backend.buckets(blocks, 1, size)
+
+    def entries(self, index: Array) -> Array:
+        index = self._home.asarray(index) % self.bandwidth
+        return self._checked(self._home.take(self._vector, index), index)[None, :]

@@ -1,0 +1,66 @@
+"""What a 1-D transform is, and how one is chosen and called."""
+
+import dataclasses
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._arguments import Array
+from .lines import Lines
+
+
+class SparseTransform(Protocol):
+    """A 1-D sparse Fourier transform of a whole batch of lines."""
+
+    @property
+    def discrete(self) -> bool:
+        """Whether it reads only the points ``j/bandwidth`` and knows frequencies modulo that."""
+
+    def transform(
+        self, lines: Lines, sparsity: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return frequencies and coefficients, both ``(lines.count, n)`` with n <= 2·sparsity.
+
+        A row's frequencies are distinct, apart from padding with the coefficient 0.
+        """
+
+
+def checked_transform(sft: Any) -> SparseTransform:
+    if isinstance(sft, type) or not (hasattr(sft, "discrete") and hasattr(sft, "transform")):
+        raise TypeError(
+            "sft must be a transform such as gpusft.NonequispacedSFT(), with a `discrete` flag and "
+            f"a `transform` method, got {sft!r}"
+        )
+    transform: SparseTransform = sft
+    return transform
+
+
+def describe(sft: SparseTransform) -> list[Any]:
+    """The transform's name and settings, for a checkpoint."""
+    ours = dataclasses.is_dataclass(sft) and type(sft).__module__.startswith("gpusft.")
+    return [type(sft).__name__, dict(vars(sft)) if ours else {}]
+
+
+def spectra(
+    sft: SparseTransform, lines: Lines, sparsity: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Run a transform, and sort each row by frequency, with any padding before its equals."""
+    backend, xp = lines._backend, lines.xp
+    frequencies, coefficients = sft.transform(lines, sparsity, rng)
+    frequencies = backend.asarray(frequencies, xp.int64)
+    coefficients = xp.astype(backend.asarray(coefficients), xp.complex128, copy=False)
+    shape = tuple(frequencies.shape)
+    if shape != tuple(coefficients.shape) or len(shape) != 2 or shape[0] != lines.count:
+        raise ValueError(
+            f"sft must return two arrays of shape ({lines.count}, n), got {shape} and "
+            f"{tuple(coefficients.shape)}"
+        )
+    if shape[1] == 0:
+        padding = backend.zeros((lines.count, 1), xp.int64)
+        return padding, xp.astype(padding, xp.complex128)
+    if sft.discrete:
+        frequencies = frequencies % lines.bandwidth
+    order = xp.argsort(xp.abs(coefficients), axis=1)
+    by_frequency = xp.argsort(xp.take_along_axis(frequencies, order, axis=1), axis=1, stable=True)
+    order = xp.take_along_axis(order, by_frequency, axis=1)
+    return tuple(xp.take_along_axis(a, order, axis=1) for a in (frequencies, coefficients))

@@ -1,0 +1,93 @@
+"""From the buckets of a plan's grids to the largest terms: the core of both sublinear transforms."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arguments import Array, magnitude
+from .._backend import Backend, Folds, spans
+from .plan import nodes_of
+
+
+def lines_per_pass(backend: Backend, plan: list[Folds], rows: int) -> tuple[int, bool]:
+    """How many lines of `rows` rows fit in memory at once, and whether even one must spill to disk.
+
+    Every bucket is kept until all primes have voted, as only then is it known which are needed.
+    """
+    largest = max(folds.prime * folds.rows for folds in plan)
+    widest = max(folds.prime * (len(folds.factors) + 6) for folds in plan)
+    needed = rows * (16 * (nodes_of(plan) + (backend.copies - 1) * largest) + 8 * widest)
+    available = backend.max_memory * 3 // 4
+    if needed > available and not backend.spills:
+        raise ValueError(
+            f"One line needs max_memory={magnitude(needed * 4 // 3 + 1)} bytes, but it is "
+            f"{backend.max_memory:,}. Raise it, lower the sparsity, or use gpusft.approximate."
+        )
+    return max(available // needed, 1), needed > available
+
+
+def largest_terms(
+    backend: Backend, frequencies: Array, coefficients: Array, count: int
+) -> tuple[Array, Array]:
+    xp = backend.xp
+    top = backend.largest(xp.abs(coefficients), count)
+    return tuple(xp.take_along_axis(a, top, axis=1) for a in (frequencies, coefficients))
+
+
+def _elect(
+    backend: Backend, named: Array, strength: Array, count: int, voters: int
+) -> tuple[Array, Array]:
+    """The `count` frequencies of each row that most primes named, and which are not padding.
+
+    Each prime names at most count/2, so all that have a majority are among them.
+    """
+    xp = backend.xp
+    rows, length = named.shape
+    named = xp.where(strength > 0, named, -(2**63) + 1)
+    order = xp.argsort(named, axis=1, stable=True)
+    named, strength = (xp.take_along_axis(a, order, axis=1) for a in (named, strength))
+    # Equal frequencies now form runs. Bisection finds each run's length in fixed shapes.
+    place = xp.broadcast_to(backend.arange(0, length), (rows, length))
+    last = place
+    for bit in reversed(range(voters.bit_length())):
+        probe = xp.clip(last + 2**bit, max=length - 1)
+        last = xp.where(xp.take_along_axis(named, probe, axis=1) == named, probe, last)
+    before = xp.take_along_axis(named, xp.clip(place - 1, min=0), axis=1)
+    opens = ((named != before) | (place == 0)) & (strength > 0)
+    scale = xp.max(strength, axis=1, keepdims=True)
+    tie_break = strength / (2 * xp.where(scale > 0, scale, 1.0))
+    score = xp.where(opens, xp.astype(last - place + 1, xp.float64) + tie_break, 0.0)
+    top = backend.largest(score, count)
+    real = xp.take_along_axis(opens, top, axis=1)
+    return xp.where(real, xp.take_along_axis(named, top, axis=1), 0), real
+
+
+def recover(
+    backend: Backend,
+    plan: list[Folds],
+    buckets: Callable[[Folds], Array],
+    lowest: np.ndarray,
+    width: int,
+    sparsity: int,
+    average: bool,
+) -> tuple[Array, Array]:
+    """The ``2·sparsity`` largest terms of each row within ``[lowest, lowest + width)``."""
+    xp = backend.xp
+    grids, named, strengths = [], [], []
+    for folds in plan:  # identify: each prime names the frequencies of its heaviest buckets
+        grid, frequencies, strength = backend.identify(buckets(folds), folds, lowest, width)
+        top = backend.largest(strength, 2 * sparsity)
+        grids.append(grid)
+        named.append(xp.take_along_axis(frequencies, top, axis=1))
+        strengths.append(xp.take_along_axis(strength, top, axis=1))
+
+    ballots = backend.join(named, axis=1), backend.join(strengths, axis=1)
+    candidates, real = _elect(backend, *ballots, 4 * sparsity, len(plan))
+
+    sizes = np.array([folds.prime * t for folds in plan for t in folds.factors])
+    estimates = []
+    for part in spans(candidates.shape[1], backend.block_bytes // (16 * len(sizes) * len(lowest))):
+        picks = (backend.pick(g, f, candidates[:, part]) for g, f in zip(grids, plan, strict=True))
+        estimates.append(backend.estimate(backend.join(picks, axis=2), sizes, average))
+    coefficients = xp.where(real, backend.join(estimates, axis=1), 0j)
+    return largest_terms(backend, candidates, coefficients, 2 * sparsity)

@@ -1,0 +1,168 @@
+"""The test problems of the paper's numerical section."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ._arguments import Array, integer, integers, real
+from ._backend import backend_of, to_host
+from ._series import FourierSeries
+from ._spaces import Box, FrequencySet, HyperbolicCross, Rank1Lattice, checked_space
+
+__all__ = ["BSpline", "cuboid", "noisy", "paper_lattice", "random_polynomial", "weighted_cross"]
+
+_PAPER_Z = (1, 33, 579, 3628, 21944, 169230, 1105193, 7798320, 49768670, 320144128, 2040484044)
+
+
+def paper_lattice(dim: int = 10) -> Rank1Lattice:
+    """The paper's lattice, which reconstructs ``HyperbolicCross(dim, 33)`` for dim up to 10."""
+    if (dim := integer("dim", dim, 1)) > 10:
+        raise ValueError(f"dim must be at most 10, got {dim}")
+    return Rank1Lattice(_PAPER_Z[:dim], _PAPER_Z[dim])
+
+
+def weighted_cross() -> HyperbolicCross:
+    """The 101 frequencies of the paper's Figure 3: H₃₃¹⁰ with the weights ``ℓ**1.7``."""
+    return HyperbolicCross(10, 33, weights=np.arange(1, 11) ** 1.7)
+
+
+def cuboid(dim: int) -> Box:
+    """A box of about 10¹² frequencies with sides of at most 16, for dim from 10 to 20.
+
+    The paper prints the sides for 10 and 20. Each dimension between splits one more 16 into 4·4.
+    """
+    if (dim := integer("dim", dim, 10)) > 20:
+        raise ValueError(f"dim must be at most 20, got {dim}")
+    split = dim - 10
+    sides = np.array(
+        [5, *[4] * 18, 3] if dim == 20 else [16] * (9 - split) + [4] * 2 * split + [15]
+    )
+    return Box(-(sides // 2), (sides - 1) // 2)
+
+
+def random_polynomial(space: FrequencySet, terms: int, rng: Any = None) -> FourierSeries:
+    """Uniform frequencies of `space`, with coefficients uniform in ``[-1, 1] + i[-1, 1]``.
+
+    As in the paper, none is smaller than 1e-3.
+
+    Examples
+    --------
+    >>> random_polynomial(HyperbolicCross(10, 33), 100, rng=0)
+    <FourierSeries: 100 terms in 10 variables>
+    """
+    rng = np.random.default_rng(rng)
+    k = checked_space(space).draw(integer("terms", terms, 0), rng=rng)
+    c = np.zeros(len(k), complex)
+    while (small := np.abs(c) < 1e-3).any():
+        c[small] = rng.uniform(-1, 1, (small.sum(), 2)) @ [1, 1j]
+    return FourierSeries(k, c)
+
+
+class BSpline:
+    """The paper's compressible function of 10 variables: a sum of three products of B-splines.
+
+    Attributes
+    ----------
+    norm : float
+        Its L² norm.
+
+    Examples
+    --------
+    >>> round(BSpline().norm ** 2, 8)
+    3.86052137
+    """
+
+    _VARIABLES = ((2, (0, 2, 7)), (4, (1, 4, 5, 9)), (6, (3, 6, 8)))  # by the order of the spline
+    _SQUARED_MEANS: ClassVar = {
+        2: Fraction(3, 4),
+        4: Fraction(315, 604),
+        6: Fraction(277200, 655177),
+    }
+
+    def __init__(self) -> None:
+        means = [self._mean(order) ** len(variables) for order, variables in self._VARIABLES]
+        self.norm = math.sqrt(3 + sum(means) ** 2 - sum(mean**2 for mean in means))
+
+    def _mean(self, order: int) -> float:
+        return math.sqrt(self._SQUARED_MEANS[order])
+
+    def _spline(self, xp: Any, order: int, x: Array) -> Array:
+        """Truncated powers, summed from the nearer end of the support so that little cancels."""
+        t = order * (0.5 - xp.abs(x - xp.floor(x) - 0.5))
+        total = 0.0
+        for knot in range(order // 2):
+            u = (t - knot + xp.abs(t - knot)) / 2
+            total = total + (-1) ** knot * math.comb(order, knot) * math.prod([u] * (order - 1))
+        return total * (order * self._mean(order) / math.factorial(order - 1))
+
+    def __call__(self, x: Any) -> Array:
+        """The values at ``(..., 10)`` points, on their device."""
+        backend = backend_of(x)
+        x = backend.asarray(x)
+        return sum(
+            math.prod(self._spline(backend.xp, order, x[..., ell]) for ell in variables)
+            for order, variables in self._VARIABLES
+        )
+
+    def coefficients(self, k: Any) -> np.ndarray:
+        """The exact Fourier coefficients at ``(..., 10)`` frequencies."""
+        k = integers("k", to_host(k))
+        total = np.zeros(k.shape[:-1])
+        for order, variables in self._VARIABLES:
+            own = k[..., variables]
+            factors = self._mean(order) * np.sinc(own / order) ** order * (1 - 2 * (own % 2))
+            total += factors.prod(axis=-1) * ~np.delete(k, variables, axis=-1).any(axis=-1)
+        return total
+
+    def error(self, series: FourierSeries) -> float:
+        """The exact relative L² error of a series."""
+        exact, found = self.coefficients(series.frequencies), to_host(series.coefficients)
+        square = self.norm**2 - np.sum(exact**2) + np.sum(np.abs(found - exact) ** 2)
+        return math.sqrt(max(square, 0.0)) / self.norm
+
+
+class _Noisy:
+    def __init__(self, f: Callable[..., Any], sigma: float, rng: np.random.Generator) -> None:
+        self._f, self._sigma, self._rng = f, sigma, rng
+
+    def _perturb(self, values: Any) -> Array:
+        backend = backend_of(values)
+        values = backend.asarray(values)
+        noise = self._rng.normal(0, self._sigma / math.sqrt(2), (*values.shape, 2))
+        return values + backend.asarray(noise.view(complex)[..., 0])
+
+    def __call__(self, x: Any) -> Array:
+        return self._perturb(self._f(x))
+
+
+class _NoisyOnLattices(_Noisy):
+    def on_lattices(self, z: Any, shifts: Any, size: int) -> Array:
+        return self._perturb(self._f.on_lattices(z, shifts, size))  # type: ignore[attr-defined]
+
+
+def noisy(
+    f: Callable[..., Any], snr_db: float, *, norm: float | None = None, rng: Any = None
+) -> Callable[..., Any]:
+    """Add the paper's noise to `f`: complex, Gaussian, and new at every call.
+
+    Parameters
+    ----------
+    f : callable
+        If it offers ``on_lattices``, so does the result.
+    snr_db : float
+        The signal-to-noise ratio in decibels. The noise has the deviation ``norm/10**(snr_db/20)``.
+    norm : float, optional
+        The L² norm of `f`. A `FourierSeries` and `BSpline` know their own.
+    rng : seed or numpy.random.Generator, optional
+        Copies of the result in other processes repeat each other's noise.
+    """
+    if norm is None and isinstance(f, FourierSeries):
+        norm = math.sqrt(np.mean(f.variance + np.abs(f.mean) ** 2))
+    elif norm is None and isinstance(f, BSpline):
+        norm = f.norm
+    sigma = real("norm", norm, 0) / 10 ** (real("snr_db", snr_db, -np.inf) / 20)
+    wrapper = _NoisyOnLattices if hasattr(f, "on_lattices") else _Noisy
+    return wrapper(f, sigma, np.random.default_rng(rng))

@@ -1,0 +1,72 @@
+// Batched DFTs of any length by Bluestein's algorithm: chirp, convolve at a power of two, chirp.
+#include "common.cuh"
+
+// Shared memory serves eight 16-byte entries at a time. In the stages with half < 8, eight
+// neighbouring threads touch two rows of eight, at the same columns in both. Mirroring every odd
+// row sends them to the other columns, and leaves the wider stages free of conflicts too.
+INLINE int slot(int i) { return i ^ ((i >> 3 & 1) * 7); }
+
+// One block per row, all in shared memory, in place. The forward pass decimates in frequency and
+// the backward pass in time, so nothing is ever permuted: `spectrum` comes bit-reversed.
+KERNEL bluestein(cplx* rows, const cplx* __restrict__ chirp, const cplx* __restrict__ spectrum,
+                 const cplx* __restrict__ twiddles, i64 count, i64 size, i64 padded) {
+    DYNAMIC_SHARED(cplx, work);
+    const int n = (int)size, pairs = (int)padded / 2;
+    FOR_EACH_BLOCK(r, count) {
+        cplx* row = rows + r * size;
+        FOR_EACH_IN_BLOCK(i, 2 * pairs) work[slot(i)] = i < n ? row[i] * chirp[i] : cplx{0, 0};
+        __syncthreads();
+        for (int half = pairs; half > 1; half >>= 1) {
+            FOR_EACH_IN_BLOCK(pair, pairs) {
+                int j = pair & (half - 1), i = 2 * pair - j;
+                cplx a = work[slot(i)], b = work[slot(i + half)];
+                work[slot(i)] = a + b;
+                work[slot(i + half)] = (a - b) * twiddles[half + j];
+            }
+            __syncthreads();
+        }
+        // The last forward stage, the filter and the first backward stage share their operands.
+        FOR_EACH_IN_BLOCK(pair, pairs) {
+            int i = 2 * pair;
+            cplx a = work[slot(i)], b = work[slot(i + 1)];
+            cplx even = (a + b) * spectrum[i], odd = (a - b) * spectrum[i + 1];
+            work[slot(i)] = even + odd;
+            work[slot(i + 1)] = even - odd;
+        }
+        __syncthreads();
+        for (int half = 2; half <= pairs; half <<= 1) {
+            FOR_EACH_IN_BLOCK(pair, pairs) {
+                int j = pair & (half - 1), i = 2 * pair - j;
+                cplx a = work[slot(i)], b = work[slot(i + half)] * conjugate(twiddles[half + j]);
+                work[slot(i)] = a + b;
+                work[slot(i + half)] = a - b;
+            }
+            __syncthreads();
+        }
+        // Each thread reads only the slots that it fills for the next row: no barrier is due.
+        FOR_EACH_IN_BLOCK(i, n) row[i] = work[slot(i)] * chirp[i];
+    }
+}
+
+// Rows too long for shared memory take the next three kernels, with cuFFT between them.
+// Rows from `count` to `batch` are zero: they round the batch up to a size that has a plan.
+KERNEL chirp_pad(const cplx* __restrict__ rows, const cplx* __restrict__ chirp, i64 count,
+                 i64 batch, i64 size, i64 padded, cplx* __restrict__ work) {
+    FOR_EACH_THREAD(i, batch * padded) {
+        i64 r = i / padded, j = i & (padded - 1);
+        work[i] = r < count && j < size ? rows[r * size + j] * chirp[j] : cplx{0, 0};
+    }
+}
+
+KERNEL chirp_filter(cplx* __restrict__ work, const cplx* __restrict__ spectrum, i64 batch,
+                    i64 padded) {
+    FOR_EACH_THREAD(i, batch * padded) work[i] = work[i] * spectrum[i & (padded - 1)];
+}
+
+KERNEL chirp_crop(const cplx* __restrict__ work, const cplx* __restrict__ chirp, i64 count,
+                  i64 size, i64 padded, cplx* __restrict__ rows) {
+    FOR_EACH_THREAD(i, count * size) {
+        i64 r = i / size, j = i - r * size;
+        rows[i] = work[r * padded + j] * chirp[j];
+    }
+}
