@@ -4,6 +4,7 @@
 // One thread per line and residue h modulo the prime. Neighbouring threads hold neighbouring h, so
 // every access to `buckets` and `grids` coalesces, and `roots` and `garner` are broadcasts.
 // garner[g] is (t, radix, inverse); roots holds exp(-2 pi i a / t) / t for each row.
+// The strength is negative where the frequency falls outside the band.
 KERNEL identify(const cplx* __restrict__ buckets, const cplx* __restrict__ roots,
                 const i64* __restrict__ garner, const i64* __restrict__ lowest, i64 lines,
                 i64 rows, i64 prime, i64 factors, i64 width, cplx* __restrict__ grids,
@@ -35,6 +36,6 @@ KERNEL identify(const cplx* __restrict__ buckets, const cplx* __restrict__ roots
             at += t * prime;
         }
         frequencies[i] = low + (inside ? offset : 0);
-        strength[i] = inside ? total / factors : 0;
+        strength[i] = (inside ? total : -total) / factors;
     }
 }

@@ -4,6 +4,7 @@ from .cpu import CpuBackend
 from .layouts import Folds, LineBatch, spans
 from .modular import dot_mod, mulmod
 from .portable import Backend
+from .rader import cost as fft_cost
 from .select import HOST, backend_of, is_array, select_backend
 from .transfer import to_host
 
@@ -15,6 +16,7 @@ __all__ = [
     "LineBatch",
     "backend_of",
     "dot_mod",
+    "fft_cost",
     "is_array",
     "mulmod",
     "select_backend",

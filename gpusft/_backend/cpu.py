@@ -1,37 +1,27 @@
 """NumPy, tuned: cache-sized blocks, work in place, and helper threads beside the caller's."""
 
 import math
-import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from contextlib import contextmanager
+from functools import cached_property, partial
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from .._arguments import Array
-from . import phasors
+from . import helpers, phasors
 from .layouts import Folds, LineBatch, dft_matrix, spans
 from .modular import mulmod
 from .portable import Backend, T, U
+from .rader import fft_in_place
 from .transfer import to_host
 
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_THREADS = min(_CORES, 8)
 _TASK = 2**15  # entries worth handing to another thread
 _LEAST_SPILL = 2**22  # each map holds a file open, and a run may have thousands of small arrays
 _TILE = 32  # points per run of NumPy's inner loop, which is slow on runs of d entries
-
-
-def _threaded(work: Callable[[T], None], items: list[T], entries: int) -> None:
-    if entries < 4 * _TASK:
-        for item in items:
-            work(item)
-    else:
-        with ThreadPoolExecutor(_THREADS) as pool:
-            list(pool.map(work, items))
 
 
 def _allocate(shape: tuple[int, ...], spill: bool) -> np.ndarray:
@@ -39,12 +29,6 @@ def _allocate(shape: tuple[int, ...], spill: bool) -> np.ndarray:
         return np.empty(shape, np.complex128)
     with tempfile.TemporaryFile() as file:
         return np.asarray(np.memmap(file, np.complex128, "w+", shape=shape))
-
-
-def _fft_in_place(rows: np.ndarray) -> None:
-    result = scipy.fft.fft(rows, norm="forward", overwrite_x=True)
-    if not np.may_share_memory(result, rows):
-        rows[...] = result
 
 
 class CpuBackend(Backend):
@@ -60,6 +44,18 @@ class CpuBackend(Backend):
     @property
     def block_bytes(self) -> int:
         return min(super().block_bytes, 4 * 2**20)
+
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        return helpers.pool()
+
+    @contextmanager
+    def activate(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            if (pool := vars(self).pop("_pool", None)) is not None:
+                pool.shutdown(cancel_futures=True)
 
     def asarray(self, value: Any, dtype: Any = None) -> Array:
         return np.asarray(to_host(value), dtype=dtype)
@@ -77,16 +73,23 @@ class CpuBackend(Backend):
     def take(self, vector: Array, index: Array) -> Array:
         return vector[index]  # np.take would first copy a strided or byte-swapped vector whole
 
+    def all_finite(self, values: Array) -> bool:
+        flat = values.reshape(-1)
+        return bool(np.isfinite(flat.view(np.float64) if flat.flags.contiguous else flat).all())
+
     def ahead(self, make: Callable[[T], U], items: list[T]) -> Iterator[U]:
-        if len(items) < 3:
-            yield from map(make, items)
+        if not items:
             return
-        with ThreadPoolExecutor(1) as pool:
-            pending = pool.submit(make, items[0])
-            for item in items[1:]:
-                ready, pending = pending.result(), pool.submit(make, item)
-                yield ready
-            yield pending.result()
+        ready = make(items[0])
+        for item in items[1:]:
+            job = helpers.Job(self._pool, partial(make, item))
+            yield ready
+            ready = job.result()
+        yield ready
+
+    def behind(self, use: Callable[[T], U], items: Iterable[T]) -> list[U]:
+        jobs = [helpers.Job(self._pool, partial(use, item)) for item in items]
+        return [job.result() for job in reversed(jobs)][::-1]
 
     def cis(self, turns: Array) -> Array:
         return phasors.cis(turns)
@@ -117,43 +120,53 @@ class CpuBackend(Backend):
         run = _TILE * dim
         whole = count // _TILE * run
         tiled = np.tile(shifts, _TILE)
-        edges = [0, *(np.flatnonzero((z[1:] != z[:-1]).any(axis=1)) + 1).tolist(), lines]
-        for first, last in pairwise(edges):
-            points = self._lattice(z[first], size, index).reshape(-1)
-            body = out[first:last, :whole].reshape(last - first, whole // run, run)
+        changes = np.flatnonzero((z[1:] != z[:-1]).any(axis=1)) + 1
+        edges = {*changes.tolist(), *range(0, lines, max(_TASK // out.shape[1], 1)), lines}
+        for first, last in pairwise(sorted(edges)):  # pieces that stay in the cache
+            points, some = self._lattice(z[first], size, index).reshape(-1), out[first:last]
+            body = some[:, :whole].reshape(last - first, whole // run, run)
             np.add(points[:whole].reshape(-1, run), tiled[first:last, None], out=body)
-            tail = tiled[first:last, : count * dim - whole]
-            np.add(points[whole:], tail, out=out[first:last, whole:])
-        flat = out.reshape(-1)
-        for part in spans(len(flat), _TASK):
-            flat[part] -= np.floor(flat[part])
+            np.add(points[whole:], tiled[first:last, : count * dim - whole], out=some[:, whole:])
+            for part in spans(some.shape[1], _TASK):
+                some[:, part] -= np.floor(some[:, part])
         return out.reshape(lines * count, dim)
 
     def fft(self, rows: Array, inverse: bool = False) -> Array:
-        transform = scipy.fft.ifft if inverse else scipy.fft.fft
-        workers = _THREADS if rows.size >= 8 * _TASK else 1
-        return transform(rows, norm="forward", overwrite_x=True, workers=workers)
+        rows = np.require(rows, np.complex128, ["C", "W"])
+        parts = spans(len(rows), 2 * max(_TASK // rows.shape[1], 1))
+        if rows.size < 16 * _TASK:
+            fft_in_place(rows, inverse)
+        else:
+            with ThreadPoolExecutor(helpers.THREADS) as pool:
+                list(pool.map(lambda part: fft_in_place(rows[part], inverse), parts))
+        return rows
 
     def buckets(self, blocks: Iterable[Array], rows: int, size: int, spill: bool = False) -> Array:
         """Transform finished lines on helper threads while the caller's thread is in `f`."""
         out = _allocate((rows, size), spill)
-        flat, filled, done, tasks = out.reshape(-1), 0, 0, []
-        with ThreadPoolExecutor(_THREADS) as pool:
-            for block in blocks:
-                flat[filled : filled + len(block)] = block
-                filled += len(block)
-                ready = filled // size // 2 * 2  # SciPy transforms rows in SIMD pairs
-                if (ready - done) * size >= _TASK and filled < len(flat):
-                    tasks.append(pool.submit(_fft_in_place, out[done:ready]))
-                    done = ready
-            _fft_in_place(out[done:])
-        for task in tasks:
-            task.result()
+        flat, queue = out.reshape(-1), helpers.Queue(self._pool, 4)
+
+        def transform(lines: slice, block: np.ndarray | None = None) -> None:
+            if block is not None:
+                out[lines] = block.reshape(-1, size)
+            fft_in_place(out[lines])
+
+        filled = done = 0
+        for block in blocks:
+            start, filled = filled, filled + len(block)
+            ready = slice(done, filled // size)
+            if start == done * size and filled % size == 0:  # whole lines: a helper copies them too
+                queue.add(partial(transform, ready, block))
+                done = ready.stop
+                continue
+            flat[start:filled] = block
+            if ready.stop - done > 1 or filled == len(flat):  # rows go faster in pairs
+                queue.add(partial(transform, ready))
+                done = ready.stop
+        queue.finish()
         return out
 
-    def identify(
-        self, buckets: Array, folds: Folds, lowest: np.ndarray, width: int
-    ) -> tuple[Array, Array, Array]:
+    def _fold(self, buckets: Array, folds: Folds) -> tuple[Array, list[Array], Array]:
         lines, _, prime = buckets.shape
         winners = np.empty((len(folds.factors), lines, prime), np.int64)
         strength = np.zeros((lines, prime))
@@ -164,8 +177,8 @@ class CpuBackend(Backend):
         # Products of this size are too small for BLAS to start threads of its own.
         columns = max(2**16 // max(folds.factors) ** 2, 64)
 
-        def fold(task: tuple[slice, slice]) -> None:
-            some, part = task
+        step = min(2 * _TASK, self.block_bytes // 16) // (max(folds.factors) * min(columns, prime))
+        for some, part in product(spans(lines, step), spans(prime, columns)):
             for winner, (rows, dft, row_numbers) in zip(winners, grids, strict=True):
                 grid = buckets[some, rows, part]
                 grid[...] = folded = dft @ grid
@@ -177,12 +190,7 @@ class CpuBackend(Backend):
                 top = bits.max(axis=1)
                 winner[some, part] = ~top & 127
                 strength[some, part] += (top & ~127).view(np.float64)
-
-        step = min(2 * _TASK, self.block_bytes // 16) // (max(folds.factors) * min(columns, prime))
-        tasks = [(some, part) for some in spans(lines, step) for part in spans(prime, columns)]
-        _threaded(fold, tasks, buckets.size)
-        strength /= len(grids)
-        return buckets, *self._remainders(list(winners), strength, folds, lowest, width)
+        return buckets, list(winners), strength / len(grids)
 
     def scatter(self, k: np.ndarray, coefficients: Array, lines: LineBatch) -> Array:
         outputs = coefficients.shape[1]

@@ -157,7 +157,7 @@ class CudaBackend(Backend):
             self._each(some.size, "chirp_crop", work, chirp, len(some), size, padded, some)
 
     def identify(
-        self, buckets: Array, folds: Folds, lowest: np.ndarray, width: int
+        self, buckets: Array, folds: Folds, lowest: np.ndarray, width: int, count: int
     ) -> tuple[Array, Array, Array]:
         lines, rows, prime = buckets.shape
         a, t = folds.fractions()
@@ -170,7 +170,9 @@ class CudaBackend(Backend):
             self._ints(lowest), lines, rows, prime, len(folds.factors), width,
             grids, frequencies, strength,
         )  # fmt: skip
-        return grids, frequencies, strength
+        top = self.largest(self.xp.abs(strength), count)
+        named, strength = (self.xp.take_along_axis(a, top, axis=1) for a in (frequencies, strength))
+        return grids, named, self.xp.where(strength > 0, strength, 0.0)
 
     def pick(self, grids: Array, folds: Folds, frequencies: Array) -> Array:
         (lines, count), factors = frequencies.shape, len(folds.factors)

@@ -87,9 +87,17 @@ class Backend:
         """Entries of a vector, touching no others."""
         return self.xp.take(vector, index)
 
+    def all_finite(self, values: Array) -> bool:
+        """For float64 or complex128 values."""
+        return bool(self.xp.all(self.xp.isfinite(values)))
+
     def ahead(self, make: Callable[[T], U], items: list[T]) -> Iterator[U]:
         """Yield ``make(item)`` for each item. A backend may work ahead of the consumer."""
         return map(make, items)
+
+    def behind(self, use: Callable[[T], U], items: Iterable[T]) -> list[U]:
+        """Return ``use(item)`` for each item. A backend may work while the next one is made."""
+        return [use(item) for item in items]
 
     def cis(self, turns: Array) -> Array:
         """Return ``exp(2πi·turns)``."""
@@ -122,15 +130,31 @@ class Backend:
         return self.fft(xp.reshape(values, (rows, size)))
 
     def identify(
-        self, buckets: Array, folds: Folds, lowest: np.ndarray, width: int
+        self, buckets: Array, folds: Folds, lowest: np.ndarray, width: int, count: int
     ) -> tuple[Array, Array, Array]:
-        """Finish the DFT of each grid, and name the dominant frequency of each residue class.
+        """Finish the DFT of each grid, and name the frequencies of the heaviest residue classes.
 
         `buckets` is ``(lines, folds.rows, prime)`` and may be overwritten. Returns the grids' DFTs
-        in that shape, and per line and class modulo the prime the frequency, in ``[lowest, lowest +
-        width)``, and the mean magnitude of its buckets. The magnitude is 0 where the Chinese
-        remainder theorem leads outside that band.
+        in that shape, and for the `count` heaviest classes modulo the prime of each line the
+        dominant frequency, in ``[lowest, lowest + width)``, and the mean magnitude of its buckets.
+        The magnitude is 0 where the Chinese remainder theorem leads outside that band.
         """
+        xp = self.xp
+        grids, winners, strength = self._fold(buckets, folds)
+        top = xp.astype(self.largest(strength, count), xp.int64)
+        low = self.asarray(lowest)[:, None]
+        # Garner's algorithm, on offsets from `lowest` that never leave the band.
+        offset = (top - low) % folds.prime
+        inside = offset < width
+        for winner, (t, radix, inverse) in zip(winners, folds.garner(width), strict=True):
+            digit = (xp.take_along_axis(winner, top, axis=1) - low % t - offset % t) * inverse % t
+            inside = inside & (digit <= (width - 1 - offset) // radix)
+            offset = offset + xp.where(inside, digit, 0) * radix
+        strength = xp.where(inside, xp.take_along_axis(strength, top, axis=1), 0.0)
+        return grids, low + xp.where(inside, offset, 0), strength
+
+    def _fold(self, buckets: Array, folds: Folds) -> tuple[Array, list[Array], Array]:
+        """The length-t transforms, each one's highest row, and the mean of those heights."""
         xp = self.xp
         grids = [
             self.asarray(dft_matrix(t)) @ buckets[:, start : start + t, :]
@@ -139,21 +163,7 @@ class Backend:
         heights = [xp.abs(grid) for grid in grids]
         winners = [xp.astype(xp.argmax(height, axis=1), xp.int64) for height in heights]
         strength = sum(xp.max(height, axis=1) for height in heights) / len(heights)
-        return self.join(grids, axis=1), *self._remainders(winners, strength, folds, lowest, width)
-
-    def _remainders(
-        self, winners: list[Array], strength: Array, folds: Folds, lowest: np.ndarray, width: int
-    ) -> tuple[Array, Array]:
-        """Garner's algorithm on the offsets from `lowest`, which never leave the band."""
-        xp = self.xp
-        low = self.asarray(lowest)[:, None]
-        offset = (self.arange(0, folds.prime)[None, :] - low) % folds.prime
-        inside = offset < width
-        for winner, (t, radix, inverse) in zip(winners, folds.garner(width), strict=True):
-            digit = (winner - low % t - offset % t) * inverse % t
-            inside = inside & (digit <= (width - 1 - offset) // radix)
-            offset = offset + xp.where(inside, digit, 0) * radix
-        return low + xp.where(inside, offset, 0), xp.where(inside, strength, 0.0)
+        return self.join(grids, axis=1), winners, strength
 
     def pick(self, grids: Array, folds: Folds, frequencies: Array) -> Array:
         """The bucket of each frequency in each grid, as ``(lines, frequencies, grids)``."""

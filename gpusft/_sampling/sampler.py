@@ -124,7 +124,7 @@ class Sampler:
         yield from self._stream(
             [
                 partial(self._nodes, lines[some], part if index is None else index[part])
-                for some in spans(len(lines), self._block // count)
+                for some in spans(len(lines), self._block // count // 2 * 2)
                 for part in spans(count, self._block)
             ]
         )

@@ -50,7 +50,7 @@ def call(f: Callable[..., Any], backend: Backend, x: Array, vectorized: bool) ->
 
 def check_finite(backend: Backend, values: Array, point: Callable[[int], Array]) -> None:
     """`point` makes a row's point anew, as the function may have written over the original."""
-    if not bool(backend.xp.all(backend.xp.isfinite(values))):
+    if not backend.all_finite(values):
         host = to_host(values)
         row, column = np.argwhere(~np.isfinite(host))[0].tolist()
         raise SampleError(f"f returned {host[row, column]} at x = {to_host(point(row)).tolist()}")

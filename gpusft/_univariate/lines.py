@@ -97,7 +97,7 @@ class VectorLines(Lines):
 
     def _checked(self, raw: Array, index: Any) -> Array:
         xp, values = self.xp, clean(self._backend, raw)
-        if not bool(xp.all(xp.isfinite(values))):
+        if not self._backend.all_finite(values):
             bad = int(np.isfinite(to_host(values)).argmin())
             raise SampleError(f"a is {to_host(values)[bad]} at index {int(index[bad])}")
         self.reads[0] += values.shape[0]

@@ -30,7 +30,8 @@ class NonequispacedSFT(PrimeSettings):
         that is quadratic in the sparsity.
     C : float, optional
         The primes number ``C·2·sparsity·⌊log_p M⌋ + 1``. The default is 2 if `deterministic`, else
-        1 as in the paper's experiments. The Monte Carlo theorem needs about 7.
+        1 as in the paper's experiments. The Monte Carlo theorem needs about 7. If it is not given,
+        the draw is from the eighth of those primes whose FFTs are quickest.
     sigma : float
         See `random_scale`.
     """

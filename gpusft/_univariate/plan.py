@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from .._arguments import flag, magnitude, real
-from .._backend import Folds
+from .._backend import Folds, fft_cost
 from .._spaces import primes_from
 
 _FIRST_PRIME = 53
@@ -83,6 +83,8 @@ class PrimeSettings:
         # One prime from each of equal stretches of the pool. Every prime is as likely as in a
         # plain draw, so a frequency is as often clear, but the sample count barely varies.
         stretches = np.array_split(pool, min(self._draws(bandwidth), len(pool)))
+        if self.C is None:  # outside the theorem anyway: keep the primes with the quickest FFTs
+            stretches = [s[np.argsort(fft_cost(s), kind="stable")[: 1 + len(s) // 8]] for s in stretches]
         primes = [int(rng.choice(stretch)) for stretch in stretches]
         return [Folds(prime, short_factors(prime, bandwidth)) for prime in primes]
 

@@ -15,7 +15,7 @@ def lines_per_pass(backend: Backend, plan: list[Folds], rows: int) -> tuple[int,
     Every bucket is kept until all primes have voted, as only then is it known which are needed.
     """
     largest = max(folds.prime * folds.rows for folds in plan)
-    widest = max(folds.prime * (len(folds.factors) + 6) for folds in plan)
+    widest = max(folds.prime * (len(folds.factors) + 3) for folds in plan)
     needed = rows * (16 * (nodes_of(plan) + (backend.copies - 1) * largest) + 8 * widest)
     available = backend.max_memory * 3 // 4
     if needed > available and not backend.spills:
@@ -73,14 +73,12 @@ def recover(
 ) -> tuple[Array, Array]:
     """The ``2·sparsity`` largest terms of each row within ``[lowest, lowest + width)``."""
     xp = backend.xp
-    grids, named, strengths = [], [], []
-    for folds in plan:  # identify: each prime names the frequencies of its heaviest buckets
-        grid, frequencies, strength = backend.identify(buckets(folds), folds, lowest, width)
-        top = backend.largest(strength, 2 * sparsity)
-        grids.append(grid)
-        named.append(xp.take_along_axis(frequencies, top, axis=1))
-        strengths.append(xp.take_along_axis(strength, top, axis=1))
 
+    def identify(sampled: tuple[Array, Folds]) -> tuple[Array, Array, Array]:
+        return backend.identify(*sampled, lowest, width, 2 * sparsity)
+
+    identified = backend.behind(identify, ((buckets(folds), folds) for folds in plan))
+    grids, named, strengths = zip(*identified, strict=True)
     ballots = backend.join(named, axis=1), backend.join(strengths, axis=1)
     candidates, real = _elect(backend, *ballots, 4 * sparsity, len(plan))
 
