@@ -25,6 +25,11 @@ class LineBatch:
         z, shifts = np.broadcast_arrays(np.atleast_2d(z % size), np.atleast_2d(shifts))
         return cls(z, shifts, np.full(len(z), size))
 
+    @classmethod
+    def join(cls, batches: list["LineBatch"]) -> "LineBatch":
+        columns = zip(*((batch.z, batch.shifts, batch.sizes) for batch in batches), strict=True)
+        return cls(*map(np.concatenate, columns))
+
     def __len__(self) -> int:
         return len(self.sizes)
 
@@ -44,6 +49,19 @@ class LineBatch:
     def positions(self, k: np.ndarray) -> np.ndarray:
         """Where each frequency lands on each line, as ``(terms, lines)``."""
         return dot_mod(k, self.z, self.sizes) + self.starts
+
+    def line_of(self, positions: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.starts, positions, side="right") - 1
+
+    def sizes_at(self, part: slice) -> np.ndarray:
+        """The size of the line of each position in a range."""
+        edges = np.clip(np.append(self.starts, self.total), part.start, part.stop)
+        return np.repeat(self.sizes, np.diff(edges))
+
+    def opposite(self, positions: np.ndarray) -> np.ndarray:
+        """Where -k lands, if k lands at `positions`."""
+        line = self.line_of(positions)
+        return np.asarray(self.starts[line] + (self.starts[line] - positions) % self.sizes[line])
 
 
 @dataclass(frozen=True)

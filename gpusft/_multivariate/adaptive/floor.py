@@ -1,0 +1,65 @@
+"""Telling the heavy buckets of a lattice from the floor beneath them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .model import ROUNDING, Lattice, Model
+
+_CLEAN = 1e6  # no chance makes such a gap
+_GAP_ODDS = 1e4
+
+
+@dataclass(frozen=True)
+class Relief:
+    """What the residual of one lattice looks like. Energies are mean squares per sample."""
+
+    noise: float  # the floor, taken high where few buckets show it
+    level: float  # the energy of a smallish term among the heavy buckets
+    share: float  # of the residual that the heavy buckets hold
+    clean: bool  # the floor is so far down that the residual is sparse beyond doubt
+
+
+def heavy_above(size: int) -> float:
+    """The multiple of the floor that noise exceeds on one lattice in about fifty."""
+    return math.log(size) + 4
+
+
+def relief(model: Model, lattice: Lattice) -> Relief | None:
+    """Find the floor as the lowest cluster of heights, or return None if nothing stands out."""
+    heights = model.heights(lattice)
+    if model.basis.real:  # the other half is a mirror image
+        heights = heights[: lattice.size // 2 + 1]
+    heights = np.maximum(np.sort(heights), ROUNDING * model.mean_square)
+    count = np.arange(1, len(heights))
+    mean = np.cumsum(heights)[:-1] / count
+    # Among j heights of pure noise, the next is over r times their mean with odds near (2/r)^j.
+    gaps = np.flatnonzero(heights[1:] > np.maximum(2 * _GAP_ODDS ** (1 / count), 12) * mean)
+    below = int(gaps[0]) + 1 if len(gaps) else len(heights)
+    if below < 3 and len(gaps) > 1 and heights[gaps[0] + 1] < _CLEAN * heights[0]:
+        below = int(gaps[1]) + 1  # the real bucket 0, or rounding, can be tiny by chance
+    noise = float(np.median(heights[:below])) / math.log(2) * (1 + 30 / below**2)
+    heavy = heights[heights > heavy_above(lattice.size) * noise]
+    if len(heavy) == 0:
+        return None
+    level = float(np.quantile(heavy, 0.2, method="lower"))
+    clean = bool(np.median(heavy) > _CLEAN * noise)
+    return Relief(noise, level / lattice.size, float(heavy.sum() / heights.sum()), clean)
+
+
+def missing_terms(model: Model, noise: float) -> tuple[float, float]:
+    """About how many frequencies stand above `noise`, and the energy of the largest bucket.
+
+    The count follows from the share of empty buckets on the largest lattices.
+    """
+    largest = sorted(model.lattices, key=lambda lattice: -lattice.size)[:3]
+    counts, weights, top = [], [], np.inf
+    for lattice in largest:
+        heights = model.heights(lattice)
+        empty = max(np.count_nonzero(heights <= heavy_above(lattice.size) * noise), 0.5)
+        load = math.log(lattice.size / empty)
+        counts.append(load * lattice.size)
+        weights.append(1 / (lattice.size * max(math.expm1(load) - load, 1e-9)))  # 1 / variance
+        top = min(top, float(heights.max()) / lattice.size)
+    return float(np.average(counts, weights=weights)), top

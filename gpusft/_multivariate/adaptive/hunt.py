@@ -1,0 +1,67 @@
+"""Hashing and peeling until the heavy buckets are gone: the way to scattered terms."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .codes import Code
+from .design import draw_lattices
+from .floor import Relief, missing_terms
+from .model import Lattice, Model
+from .peel import peel
+
+import os
+_LOAD = float(os.environ.get("HL",1.8))  # missing terms a bucket. Peeling across lattices copes with more than one.
+_SAFETY = 30.0  # on a clean floor: peeled terms pass their rounding errors on
+_PATIENCE = 3
+
+
+def _size(code: Code, missing: float, noise: float, level: float) -> float:
+    return max(missing / _LOAD, min(missing, 30), code.needs * noise / level, 5)
+
+
+def _reusable(model: Model, code: Code, size: float, least: float) -> Lattice | None:
+    """A lattice of about this size whose unshifted line is already paid for."""
+    spare = [
+        lattice
+        for lattice in model.lattices
+        if (lattice.code is None or lattice.code.needs > code.needs)
+        and max(0.7 * size, least) <= lattice.size <= size * (1.15 + 1 / max(code.lines, 1))
+    ]
+    return min(spare, key=lambda lattice: abs(lattice.size - size), default=None)
+
+
+def hunt(
+    model: Model,
+    codes: list[Code],
+    relief: Relief,
+    rng: np.random.Generator,
+    room: Callable[[], int],
+) -> bool:
+    """Find the terms that `relief` shows, within the samples that `room` allows. Any success?"""
+    noise = relief.noise * (_SAFETY if relief.clean else 1.0)
+    found, idle = 0, 0.0
+    while idle < _PATIENCE:
+        missing, top = missing_terms(model, noise)
+        if missing < 0.5 or top < relief.level / 1e3:
+            break
+        level = min(relief.level, top) / (100 if relief.clean else 1)
+        code = min(codes, key=lambda c: (c.lines + 1) * _size(c, missing, noise, level))
+        size, most = _size(code, missing, noise, level), room() // (code.lines + 1)
+        least = code.needs * noise / min(relief.level, top)
+        if found and least > 4 * max(missing, 8) and top < relief.level:
+            break  # what remains is fainter than what was sought
+        lattice = _reusable(model, code, min(size, most), least)
+        if lattice is None or lattice.size * code.lines > room():
+            if most < max(least / 2, missing / 6, 2):
+                break
+            (lattice,) = draw_lattices(model, rng, [size], most)
+            model.survey([lattice])
+        model.encode(lattice, code)
+        read = peel(model, noise)
+        found += read
+        # Silence counts against the hunt as far as this lattice should have had lone terms.
+        lone = missing * math.exp(-missing / lattice.size)
+        idle = 0 if read > lone / 20 else idle + float(np.clip(lone / 3, 0.75, 3))
+    return found > 0

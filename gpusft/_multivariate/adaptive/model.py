@@ -1,0 +1,201 @@
+"""The samples so far, the terms so far, and what the terms leave unexplained."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._backend import HOST, LineBatch, spans, to_host
+from ..._sampling import Sampler
+from ..._spaces import FrequencySet, RowIndex
+from .basis import Basis
+from .codes import Code
+from .solver import Operator, solve
+
+ROUNDING = 1e-31
+"""Energy below this share of the function's is rounding, whatever the residual says."""
+
+_SKETCH = 8  # the search sees this many random mixtures of the outputs
+
+
+@dataclass
+class Lattice:
+    """An unshifted line, and the lines of the latest code that was sampled around it."""
+
+    z: np.ndarray
+    offset: np.ndarray
+    size: int
+    start: int = -1  # positions in the residual
+    code: Code | None = None
+    code_start: int = -1
+
+    def lines(self, shifts: np.ndarray | None = None) -> LineBatch:
+        return LineBatch.uniform(self.z, self.offset + (0 if shifts is None else shifts), self.size)
+
+
+def power(values: np.ndarray) -> np.ndarray:
+    """The squared magnitude, summed over the last axis, which holds the outputs."""
+    pairs = np.ascontiguousarray(values).view(np.float64)
+    return np.asarray(np.einsum("...i,...i->...", pairs, pairs))
+
+
+class Model:
+    """A fit in progress.
+
+    `residual` holds the buckets of all lines, less the terms, each times its line's size. Thus
+    ``|residual|²/size`` estimates the same mean square per sample on every lattice, and a sum of
+    buckets weighs all samples equally. Values are in units of `scale`.
+    """
+
+    def __init__(self, sampler: Sampler, space: FrequencySet) -> None:
+        self._sampler, dim = sampler, space.dim
+        self.basis = Basis(space, sampler.domain, real=True)
+        self.lines = LineBatch(np.empty((0, dim), int), np.empty((0, dim)), np.empty(0, int))
+        self.lattices: list[Lattice] = []
+        self.k, self.c = np.empty((0, dim), np.int64), np.empty((0, 1), complex)
+        self.residual = np.empty((0, 1), complex)
+        self.scale = 0.0
+        self._total = 0.0
+        self._mixer: np.ndarray | None = None
+        self._unmixed: list[np.ndarray] = []
+
+    @property
+    def samples(self) -> int:
+        return self.lines.total
+
+    @property
+    def freedom(self) -> int:
+        return int(self.basis.freedom(self.k).sum())
+
+    @property
+    def mean_square(self) -> float:
+        """Of the function."""
+        return self._total / max(self.samples, 1)
+
+    @property
+    def bytes_per_sample(self) -> int:
+        return 16 * (self.c.shape[1] + (0 if self._mixer is None else len(self._mixer)))
+
+    def _energy(self) -> np.ndarray:
+        """The residual's sum of squares over all samples, for each output."""
+        energy = np.zeros(self.residual.shape[1])
+        for part in spans(self.samples, 2**18):
+            squares = power(self.residual[part, :, None])
+            energy += 1 / self.lines.sizes_at(part) @ squares
+        return energy
+
+    def noise(self) -> float:
+        """The mean square of what the terms cannot explain, corrected for their freedom."""
+        spare = max(self.samples - self.freedom, 1)
+        return max(float(self._energy().sum()) / spare, ROUNDING * self.mean_square, 1e-300)
+
+    def buckets(self, start: int, lines: int, size: int) -> np.ndarray:
+        """A view of the residual as ``(lines, size, outputs)``."""
+        return self.residual[start : start + lines * size].reshape(lines, size, -1)
+
+    def heights(self, lattice: Lattice) -> np.ndarray:
+        """The mean square per sample that each bucket of the unshifted line suggests."""
+        return power(self.buckets(lattice.start, 1, lattice.size)[0]) / lattice.size
+
+    def survey(self, lattices: list[Lattice]) -> None:
+        """Sample the unshifted lines of new lattices."""
+        for lattice, start in zip(lattices, self.sample([a.lines() for a in lattices]), strict=True):
+            lattice.start = start
+        self.lattices += lattices
+
+    def encode(self, lattice: Lattice, code: Code) -> None:
+        """Sample the lines of a code around a lattice."""
+        lattice.code = code
+        lattice.code_start = self.sample([lattice.lines(code.shifts)])[0] if code.lines else 0
+
+    def sample(self, batches: list[LineBatch]) -> list[int]:
+        """Add lines to the data, and return the position of each batch in the residual."""
+        first, new = self.samples, LineBatch.join(batches)
+        filled = first
+        for block in self._sampler.survey(batches):
+            if filled == first:
+                self._make_room(block.shape[1], new.total)
+            self.scale = self.scale or float(np.abs(block).max())
+            block = block / (self.scale or 1.0)
+            sizes = new.sizes_at(slice(filled - first, filled - first + len(block)))
+            if self._mixer is not None:
+                self._unmixed.append(block * sizes[:, None])
+                block = block @ self._mixer
+            self._total += float(power(block) @ sizes)
+            np.multiply(block, sizes[:, None], out=self.residual[filled : filled + len(block)])
+            filled += len(block)
+        if self.basis.real and not self._sampler.real:  # start over without conjugate symmetry
+            self.drop(np.ones(len(self.k), bool))
+            self.basis = Basis(self.basis.space, self.basis.domain, real=False)
+        self.lines = LineBatch.join([self.lines, new])
+        self._subtract(self.k, self.c, new, first)
+        return (first + np.cumsum([0, *(batch.total for batch in batches[:-1])])).tolist()
+
+    def _make_room(self, outputs: int, count: int) -> None:
+        width = min(outputs, _SKETCH)
+        if self.samples == 0:
+            self.c = np.empty((0, width), complex)
+            if outputs > width:
+                self._mixer = self._sampler.rng.normal(size=(outputs, width)) / np.sqrt(width)
+        grown = np.empty((self.samples + count, width), complex)
+        grown[: self.samples] = self.residual
+        self.residual = grown
+
+    def _subtract(self, k: np.ndarray, c: np.ndarray, lines: LineBatch, first: int = 0) -> None:
+        images, outputs = self.basis.images(k), c.shape[1]
+        k, c = images.k, c[images.owner] * images.weight[:, None]
+        if self.basis.real:
+            k, c = np.concatenate([k, -k]), np.concatenate([c, c.conj()])
+        flat = self.residual[first:].reshape(-1)
+        for part in spans(len(k), 2**16 // max(len(lines) * outputs, 1)):
+            position = lines.positions(k[part])[:, :, None] * outputs + np.arange(outputs)
+            turned = HOST.cis(k[part] @ lines.shifts.T) * lines.sizes
+            np.subtract.at(flat, position.ravel(), (turned[:, :, None] * c[part, None, :]).ravel())
+
+    def add(self, k: np.ndarray, c: np.ndarray) -> int:
+        """Add to the coefficients of distinct unknowns, and return how many are new."""
+        self._subtract(k, c, self.lines)
+        known = RowIndex(self.k).find(k)
+        self.c[known[known >= 0]] += c[known >= 0]
+        self.admit(k[known < 0], c[known < 0])
+        return int((known < 0).sum())
+
+    def admit(self, k: np.ndarray, c: np.ndarray | None = None) -> None:
+        """List new unknowns, by default with the coefficient 0. The residual stays as it is."""
+        c = np.zeros((len(k), self.c.shape[1])) if c is None else c
+        self.k, self.c = np.concatenate([self.k, k]), np.concatenate([self.c, c])
+
+    def drop(self, which: np.ndarray) -> None:
+        self._subtract(self.k[which], -self.c[which], self.lines)
+        self.k, self.c = self.k[~which], self.c[~which]
+
+    def correlate(self, k: np.ndarray) -> np.ndarray:
+        """The coefficient that each unknown would get from the residual alone."""
+        images, backend = self.basis.images(k), self._sampler.backend
+        sums = to_host(backend.gather(images.k, backend.asarray(self.residual), self.lines))
+        c: np.ndarray = np.add.reduceat(sums * images.weight[:, None], images.starts)
+        c.imag[self.basis.self_conjugate(k)] = 0
+        return c * ((2 if self.basis.real else 1) / self.samples)
+
+    def refit(self, tolerance: float = 1e-3) -> None:
+        """Fit all coefficients to all samples."""
+        if len(self.k) == 0:
+            return
+        operator = Operator(self.basis, self.k, self.lines)
+        residual = self.residual[operator.rows] / operator.scale
+        rest = np.full(self.c.shape[1], ROUNDING * self._total)
+        self.c += solve(operator, residual, rest, tolerance, 200)
+        self.residual[operator.rows] = residual * operator.scale
+
+    def coefficients(self, keep: np.ndarray) -> np.ndarray:
+        """The series coefficients of some unknowns, for every output, in the user's units."""
+        c = self.c
+        if self._mixer is not None:
+            c = np.zeros((len(self.k), len(self._mixer)), complex)
+        if self._mixer is not None and len(self.k):
+            operator = Operator(self.basis, self.k, self.lines)
+            for part in spans(len(self._mixer), 32):
+                data = np.concatenate([block[:, part] for block in self._unmixed])
+                data = data[operator.rows] / operator.scale
+                rest = ROUNDING * power(data.T)
+                c[:, part] = solve(operator, data, rest, 1e-4, 300)
+        return self.basis.terms(self.k[keep], c[keep]) * self.scale

@@ -1,0 +1,76 @@
+"""Reading frequencies from the buckets that one term dominates, and taking them out of all."""
+
+import numpy as np
+import scipy.special
+
+from ..._backend import HOST, dot_mod, spans
+from ..._spaces import unique_rows
+from .model import Lattice, Model, power
+
+_SIGNIFICANT = 25.0  # of a term's energy over all lines, in units of the noise
+
+
+def _worth_reading(model: Model, lattice: Lattice, noise: float) -> np.ndarray:
+    """The buckets that stand above the noise, and are about as high on every line."""
+    assert lattice.code is not None
+    size, lines = lattice.size, lattice.code.lines
+    base = model.heights(lattice)
+    energy, length = base.copy(), np.sqrt(base)
+    shifted = model.buckets(lattice.code_start, lines, size) if lines else None
+    for part in spans(lines, 2**18 // size):
+        heights = power(shifted[part]) / size  # type: ignore[index]
+        energy += heights.sum(axis=0)
+        length += np.sqrt(heights).sum(axis=0)
+    energy, level = energy / (lines + 1), (length / (lines + 1)) ** 2
+    least = scipy.special.gammainccinv(lines + 1, min(1e-2, 1e3 / size)) / (lines + 1) * noise
+    even = energy - level <= np.maximum(3 * noise, energy / lattice.code.needs)
+    return np.flatnonzero(even & (energy > max(least, noise * lattice.code.needs / 4)))
+
+
+def _read(
+    model: Model, lattice: Lattice, buckets: np.ndarray, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The unknowns that explain some of these buckets, and their coefficients."""
+    code, size, basis = lattice.code, lattice.size, model.basis
+    assert code is not None
+    starts = np.append(lattice.start, lattice.code_start + size * np.arange(code.lines))
+    values = model.residual[buckets[:, None] + starts] / size  # (buckets, lines, outputs)
+    mixed = np.einsum("blm,bm->bl", values, values[:, 0].conj())
+    k = code.read(mixed[:, 0], mixed[:, 1:])
+
+    hashed = dot_mod(k, lattice.z[None], size)[:, 0] == buckets
+    k, values = k[hashed], values[hashed]
+    turns = np.column_stack([np.zeros(len(k)), k @ code.shifts.T])
+    values = values * HOST.cis(-turns)[:, :, None]
+    amplitude = values.mean(axis=1)
+    height, misfit = power(amplitude) * size, power(values - amplitude[:, None]).mean(axis=1) * size
+    unknown, flipped = basis.canonical(k)
+    good = (
+        (height * (code.lines + 1) > _SIGNIFICANT * noise)
+        & (misfit <= np.maximum(4 * noise, height / code.needs))
+        & basis.admits(unknown)
+    )
+    amplitude = amplitude * HOST.cis(-k @ lattice.offset)[:, None]
+    amplitude = np.where(flipped[:, None], amplitude.conj(), amplitude)
+    amplitude.imag[basis.self_conjugate(unknown)] = 0
+    return unknown[good], (amplitude / basis.amplitude(unknown)[:, None])[good]
+
+
+def peel(model: Model, noise: float) -> int:
+    """Read all lattices in turn until none yields more. Returns the number of terms read."""
+    lattices = [lattice for lattice in reversed(model.lattices) if lattice.code is not None]
+    total, idle, corrections = 0, 0, 0
+    while idle < len(lattices) and corrections < 20 * len(lattices):
+        lattice = lattices[0]
+        lattices = [*lattices[1:], lattice]
+        buckets = _worth_reading(model, lattice, noise)
+        width = max(lattice.code.lines, model.k.shape[1], 160)  # type: ignore[union-attr]
+        found = [_read(model, lattice, buckets[p], noise) for p in spans(len(buckets), 2**21 // width)]
+        if not any(len(k) for k, _ in found):
+            idle += 1
+            continue
+        k, c = (np.concatenate(part) for part in zip(*found, strict=True))
+        once = unique_rows(k)[0]  # several images of one unknown may be read together
+        new = model.add(k[once], c[once])
+        total, idle, corrections = total + len(once), 0, corrections + (new == 0)
+    return total
