@@ -8,11 +8,12 @@ import numpy as np
 from .._arguments import Array, magnitude
 from .._backend import Backend, spans
 from .lines import Lines
+from .recover import offered
 
 
 @dataclass(frozen=True)
 class DenseFFT:
-    """Sample every lattice point, transform, and keep the ``2·sparsity`` largest coefficients.
+    """Sample every lattice point, transform, and keep the largest coefficients.
 
     It is exact and the cheapest choice for small lattices. One line must fit in ``max_memory``.
     """
@@ -38,7 +39,7 @@ class DenseFFT:
         found = []
         for part in spans(lines.count, backend.max_memory // needed):
             buckets = lines._select(part).buckets(size)
-            top = backend.largest(xp.abs(buckets), 2 * sparsity)
+            top = backend.largest(xp.abs(buckets), offered(sparsity))
             found.append((xp.astype(top, xp.int64), xp.take_along_axis(buckets, top, axis=1)))
             del buckets
         return backend.join(f for f, _ in found), backend.join(c for _, c in found)

@@ -12,7 +12,7 @@ from .._arguments import Array, real
 from .._backend import Backend, Folds, spans
 from .lines import Lines
 from .plan import PrimeSettings, nodes_of
-from .recover import largest_terms, lines_per_pass, recover
+from .recover import largest_terms, lines_per_pass, offered, recover
 
 _GRID_LIMIT = 2**31  # keeps the product of a node's index and a remainder within int64
 
@@ -141,14 +141,14 @@ class DiscreteSFT(PrimeSettings):
         held = backend.max_memory // (4 * 16 * size) if size <= reads else 0
         lines._expect(size if held else reads)
 
-        found = []
+        found, count = [], offered(sparsity)
         for part in spans(lines.count, min(step, held or step)):
             some = lines._select(part)
             read = _from_memory(backend, some) if held else some.entries
             buckets = partial(filters.buckets, backend, read, some.count, spill)
             lowest = np.tile(filters.lowest, some.count)
             frequencies, coefficients = recover(
-                backend, plan, buckets, lowest, filters.width, sparsity, not self.deterministic
+                backend, plan, buckets, lowest, filters.width, count, not self.deterministic
             )
             offsets = xp.clip(frequencies - backend.asarray(lowest)[:, None], min=0)
             coefficients = coefficients / filters.gain(backend, offsets)
@@ -156,7 +156,7 @@ class DiscreteSFT(PrimeSettings):
                 frequencies < size, coefficients, 0j
             )  # the last band's overhang
             terms = (xp.reshape(a, (some.count, -1)) for a in (frequencies, coefficients))
-            found.append(largest_terms(backend, next(terms), next(terms), 2 * sparsity))
+            found.append(largest_terms(backend, next(terms), next(terms), count))
         return backend.join(f for f, _ in found), backend.join(c for _, c in found)
 
 

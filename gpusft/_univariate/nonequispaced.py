@@ -10,7 +10,7 @@ from .._arguments import Array
 from .._backend import spans
 from .lines import LatticeLines, Lines
 from .plan import PrimeSettings, nodes_of
-from .recover import lines_per_pass, recover
+from .recover import lines_per_pass, offered, recover
 
 
 @dataclass(frozen=True, init=False)
@@ -53,12 +53,12 @@ class NonequispacedSFT(PrimeSettings):
     ) -> tuple[Array, Array]:
         assert isinstance(lines, LatticeLines)  # `sparse_fft` refuses to pair it with a vector
         backend, width, average = lines._backend, lines.bandwidth, not self.deterministic
-        plan = self._plan(sparsity, width, rng)
+        plan, count = self._plan(sparsity, width, rng), offered(sparsity)
         step, spill = lines_per_pass(backend, plan, 1)
         lines._expect(nodes_of(plan))
         found = []
         for part in spans(lines.count, step):
             some = lines._select(part)
             buckets = partial(some._folded, spill=spill)
-            found.append(recover(backend, plan, buckets, some.lowest, width, sparsity, average))
+            found.append(recover(backend, plan, buckets, some.lowest, width, count, average))
         return backend.join(f for f, _ in found), backend.join(c for _, c in found)

@@ -19,8 +19,10 @@ class SparseTransform(Protocol):
     def transform(
         self, lines: Lines, sparsity: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Return frequencies and coefficients, both ``(lines.count, n)`` with n <= 2·sparsity.
+        """Return the largest terms: frequencies and coefficients, both ``(lines.count, n)``.
 
+        Callers keep ``2·sparsity`` of them in the end. Offering a few more helps where terms tie
+        for the last place, and the lines of one batch would settle that differently.
         A row's frequencies are distinct, apart from padding with the coefficient 0.
         """
 

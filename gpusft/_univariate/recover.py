@@ -9,6 +9,11 @@ from .._backend import Backend, Folds, spans
 from .plan import nodes_of
 
 
+def offered(sparsity: int) -> int:
+    """The terms that our transforms return for each line: the paper's 2s, and s to spare."""
+    return 3 * sparsity
+
+
 def lines_per_pass(backend: Backend, plan: list[Folds], rows: int) -> tuple[int, bool]:
     """How many lines of `rows` rows fit in memory at once, and whether even one must spill to disk.
 
@@ -68,19 +73,19 @@ def recover(
     buckets: Callable[[Folds], Array],
     lowest: np.ndarray,
     width: int,
-    sparsity: int,
+    count: int,
     average: bool,
 ) -> tuple[Array, Array]:
-    """The ``2·sparsity`` largest terms of each row within ``[lowest, lowest + width)``."""
+    """The `count` largest terms of each row within ``[lowest, lowest + width)``."""
     xp = backend.xp
 
     def identify(sampled: tuple[Array, Folds]) -> tuple[Array, Array, Array]:
-        return backend.identify(*sampled, lowest, width, 2 * sparsity)
+        return backend.identify(*sampled, lowest, width, count)
 
     identified = backend.behind(identify, ((buckets(folds), folds) for folds in plan))
     grids, named, strengths = zip(*identified, strict=True)
     ballots = backend.join(named, axis=1), backend.join(strengths, axis=1)
-    candidates, real = _elect(backend, *ballots, 4 * sparsity, len(plan))
+    candidates, real = _elect(backend, *ballots, 2 * count, len(plan))
 
     sizes = np.array([folds.prime * t for folds in plan for t in folds.factors])
     estimates = []
@@ -88,4 +93,4 @@ def recover(
         picks = (backend.pick(g, f, candidates[:, part]) for g, f in zip(grids, plan, strict=True))
         estimates.append(backend.estimate(backend.join(picks, axis=2), sizes, average))
     coefficients = xp.where(real, backend.join(estimates, axis=1), 0j)
-    return largest_terms(backend, candidates, coefficients, 2 * sparsity)
+    return largest_terms(backend, candidates, coefficients, count)

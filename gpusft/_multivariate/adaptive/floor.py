@@ -51,15 +51,13 @@ def relief(model: Model, lattice: Lattice) -> Relief | None:
 def missing_terms(model: Model, noise: float) -> tuple[float, float]:
     """About how many frequencies stand above `noise`, and the energy of the largest bucket.
 
-    The count follows from the share of empty buckets on the largest lattices.
+    Every lattice holds them all, and n of them leave a share ``(1 - 1/p)**n`` of p buckets empty.
     """
-    largest = sorted(model.lattices, key=lambda lattice: -lattice.size)[:3]
-    counts, weights, top = [], [], np.inf
-    for lattice in largest:
-        heights = model.heights(lattice)
-        empty = max(np.count_nonzero(heights <= heavy_above(lattice.size) * noise), 0.5)
-        load = math.log(lattice.size / empty)
-        counts.append(load * lattice.size)
-        weights.append(1 / (lattice.size * max(math.expm1(load) - load, 1e-9)))  # 1 / variance
-        top = min(top, float(heights.max()) / lattice.size)
-    return float(np.average(counts, weights=weights)), top
+    largest = sorted(model.lattices, key=lambda lattice: -lattice.size)[:4]
+    sizes = np.array([max(lattice.size, 2) for lattice in largest])
+    heights = [model.heights(lattice) for lattice in largest]
+    empty = sum(np.count_nonzero(h <= heavy_above(len(h)) * noise) for h in heights)
+    counts = np.append(0, np.geomspace(0.5, 20 * sizes[0], 400))
+    expected = (1 - 1 / sizes) ** counts[:, None] @ sizes
+    count = np.interp(-max(empty, 0.5), -expected, counts)
+    return float(count), min(float(h.max()) / len(h) for h in heights)

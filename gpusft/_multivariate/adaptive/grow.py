@@ -65,7 +65,7 @@ def neighbours(model: Model, limit: int) -> np.ndarray:
     key, first, group = np.unique(merge(parent_keys[parent] + keys(steps)[step]), True, True)
     outward = np.abs(after) > np.abs(before)
     active = np.count_nonzero(parents, axis=1)[parent] + (before == 0) - (after == 0)
-    support = np.where(outward, 1.0, 0.0) * np.where(np.abs(stride) == 1, 1.0, E("S2",0.3))
+    support = np.where(outward, 1.0, 0.0) * np.where(np.abs(stride) == 1, 1.0, E("S2",1))
     votes = np.bincount(group, support)
     logsize = np.log(size / size[0] + 1e-30)
     mean = np.bincount(group, (support + 1e-3) * logsize[parent]) / np.bincount(group, support + 1e-3)
@@ -78,9 +78,9 @@ def neighbours(model: Model, limit: int) -> np.ndarray:
     return np.concatenate(near)
 
 
-def _candidates(model: Model) -> np.ndarray:
+def _candidates(model: Model, wide: bool) -> np.ndarray:
     basis, dim = model.basis, model.k.shape[1]
-    limit = min(int(_CAND * len(model.k)) + 8 * dim + 64, _ENTRIES // dim)
+    limit = min((int(_CAND * len(model.k)) + 8 * dim + 64) * (8 if wide else 1), _ENTRIES // dim)
 
     def fresh(k: np.ndarray) -> np.ndarray:
         k = basis.canonical(k)[0]
@@ -97,28 +97,28 @@ def _scores(model: Model, c: np.ndarray) -> np.ndarray:
     return power(c) * model.samples / (model.noise() * (2 if model.basis.real else 1))
 
 
-def _discoveries(odds: np.ndarray) -> np.ndarray:
+def _discoveries(odds: np.ndarray, false_share: float) -> np.ndarray:
     """Benjamini and Hochberg's rule, in strata of doubling length, so that rank counts too."""
     accepted = np.zeros(len(odds), bool)
     start = 0
     while start < len(odds):
         stratum = odds[start : 2 * start + 16]
         ordered = np.sort(stratum)
-        passed = ordered[ordered <= _FALSE_SHARE * np.arange(1, len(stratum) + 1) / len(stratum)]
+        passed = ordered[ordered <= false_share * np.arange(1, len(stratum) + 1) / len(stratum)]
         accepted[start : start + len(stratum)] = stratum <= passed.max(initial=-1.0)
         start += len(stratum)
     return accepted
 
 
-def _extend(model: Model) -> int:
+def _extend(model: Model, trusted: bool, wide: bool) -> int:
     """Admit the candidates that correlate with the residual beyond chance."""
-    k = _candidates(model)
+    k = _candidates(model, wide)
     if len(k) == 0:
         return 0
     # The fit has taken its share of the freedom out of the residual, and out of each candidate.
     score = _scores(model, model.correlate(k)) / (1 - min(model.freedom / model.samples, 0.9))
     odds = np.where(model.basis.self_conjugate(k), scipy.special.erfc(np.sqrt(score)), np.exp(-score))
-    chosen = np.flatnonzero(_discoveries(odds) & (score > max(_ADMIT, _REL * score.max())))
+    chosen = np.flatnonzero(_discoveries(odds, _FALSE_SHARE if trusted else E('Q0',0.03)) & (score > max(_ADMIT, _REL * score.max())))
     chosen = chosen[np.argsort(-score[chosen], kind="stable")][: 8 + len(model.k)]
     room = _LOAD * model.samples - model.freedom
     chosen = chosen[np.cumsum(model.basis.freedom(k[chosen])) <= room]
@@ -136,12 +136,13 @@ def settle(model: Model, tolerance: float = 1e-3) -> None:
         model.refit(tolerance)
 
 
-def grow(model: Model, goal: float) -> None:
+def grow(model: Model, goal: float, trusted: bool, wide: bool = False) -> None:
     """Extend and settle while it pays, or until the residual's mean square is at most `goal`."""
-    settle(model)
+    if not wide:
+        settle(model)
     noise = model.noise()
-    for _ in range(60):
-        if noise <= goal or _extend(model) == 0:
+    for step in range(60):
+        if noise <= goal or _extend(model, trusted, wide and step == 0) == 0:
             break
         settle(model)
         previous, noise = noise, model.noise()

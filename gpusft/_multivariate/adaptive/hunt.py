@@ -58,6 +58,8 @@ def hunt(
                 break
             (lattice,) = draw_lattices(model, rng, [size], most)
             model.survey([lattice])
+            if missing_terms(model, noise)[0] > max(1.5 * _LOAD * lattice.size, 1.3 * missing):
+                continue  # it is too full for now, and can be reused when fewer terms are missing
         model.encode(lattice, code)
         read = peel(model, noise)
         found += read

@@ -19,7 +19,7 @@ from ..report import check_count, check_points, unrecorded
 from .codes import catalogue
 from .design import draw_lattices
 from .floor import Relief, relief
-from .grow import grow, settle
+from .grow import grow, settle, E
 from .hunt import hunt
 from .model import Lattice, Model, power
 from .peel import peel
@@ -57,6 +57,7 @@ class Search:
         self._best = (0, math.inf)  # the samples and the estimate when that last halved
         self._grown = 0  # terms that came from growth
         self._growing = False
+        self._explained = 0.0  # the share of the variance that the terms predicted on new samples
         self._hunt_after = 0
         self._probe: tuple[Lattice, int] | None = None
 
@@ -79,14 +80,8 @@ class Search:
         energy = np.sort(np.repeat(power(model.c) / freedom, freedom))
         return math.sqrt(energy[:-terms].sum() / model.mean_square)
 
-    def _explained(self) -> float:
-        """The share of the variance that the terms account for."""
-        model = self._model
-        varying = float(power(model.c[model.k.any(axis=1)]).sum())
-        return varying / (varying + model.noise())
-
     def _clustered(self) -> bool:
-        return 2 * self._grown > len(self._model.k) and self._explained() > 0.3
+        return 2 * self._grown > len(self._model.k) and self._explained > 0.3
 
     def _roughness(self) -> float:
         """The share of the residual that differs between nearby points, as noise does."""
@@ -119,13 +114,19 @@ class Search:
             sizes = [1.0 * model.samples]
         lattices = draw_lattices(model, self._rng, sizes, room)
         model.survey(lattices)
+        missed = sum(model.heights(a).sum() for a in lattices) / sum(a.size for a in lattices)
+        variance = model.mean_square - float(power(model.c[~model.k.any(axis=1)]).sum())
+        self._explained = 1 - missed / variance if variance > missed else 0.0
         return max(lattices, key=lambda lattice: lattice.size)
 
     def _grow(self) -> bool:
         """Grow the terms, and return whether that paid."""
         model = self._model
         before, terms = self._estimate(), len(model.k)
-        grow(model, (self._goal.aim / 1e3) ** 2 * model.mean_square)
+        enough, trusted = (self._goal.aim / 1e3) ** 2 * model.mean_square, self._clustered()
+        grow(model, enough, trusted)
+        if self._estimate() > E("W",0.7) * before and (shown := relief(model, model.lattices[-1])) and shown.share > E("WS",0.05):
+            grow(model, enough, trusted, wide=True)  # something heavy is left: look further afield
         self._grown = max(self._grown + len(model.k) - terms, 0)
         self._growing = len(model.k) > 1.05 * terms + 2
         return self._estimate() < 0.85 * before
@@ -214,7 +215,7 @@ class Search:
             return Stop.NOISE
         # A great many terms look like noise until a lattice has room for them, so a run that has
         # nothing to show yet waits much longer.
-        patience = 2**14 if self._explained() > 0.5 else 2**20
+        patience = 2**14 if self._explained > 0.5 else 2**20
         if waited > 8 and model.samples > min(patience, 16 * self._space._size_up_to(patience) + 300):
             return Stop.STALL
         return None
