@@ -25,7 +25,7 @@ def unrecorded(backend: Backend, domain: Domain, k: np.ndarray, c: np.ndarray) -
 
 def check_count(samples: int) -> int:
     """The fresh points that measure the error of a run of this size: few beside its own."""
-    return int(np.clip(2.5 * np.sqrt(samples), 24, 2048))
+    return int(np.clip(2.5 * np.sqrt(samples), 48, 2048))
 
 
 def check_points(sampler: Sampler, count: int) -> np.ndarray:

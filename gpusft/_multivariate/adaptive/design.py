@@ -12,7 +12,7 @@ _TRIALS = 12
 def _size(model: Model, rng: np.random.Generator, near: float, most: int, taken: set[int]) -> int:
     """A random prime near `near`, new if possible: a grid of spacing p always collides modulo p."""
     near = min(near, most)
-    primes = primes_from(int(0.94 * near) - 2, 4 + min(int(near) // 100, 60))
+    primes = primes_from(max(int(0.94 * near) - 2, min(5, int(near))), 4 + min(int(near) // 100, 60))
     primes = primes[primes <= min(most, 1.06 * near + 6)]
     if len(primes) == 0:
         return most  # a small rest of the budget; any size gives valid samples

@@ -26,8 +26,11 @@ def heavy_above(size: int) -> float:
     return math.log(size) + 4
 
 
-def relief(model: Model, lattice: Lattice) -> Relief | None:
-    """Find the floor as the lowest cluster of heights, or return None if nothing stands out."""
+def relief(model: Model, lattice: Lattice, slight: float) -> Relief | None:
+    """Find the floor as the lowest cluster of heights, or return None if nothing stands out.
+
+    Terms with less than the energy `slight` are not worth seeking.
+    """
     heights = model.heights(lattice)
     if model.basis.real:  # the other half is a mirror image
         heights = heights[: lattice.size // 2 + 1]
@@ -40,11 +43,13 @@ def relief(model: Model, lattice: Lattice) -> Relief | None:
     if below < 3 and len(gaps) > 1 and heights[gaps[0] + 1] < _CLEAN * heights[0]:
         below = int(gaps[1]) + 1  # the real bucket 0, or rounding, can be tiny by chance
     noise = float(np.median(heights[:below])) / math.log(2) * (1 + 30 / below**2)
-    heavy = heights[heights > heavy_above(lattice.size) * noise]
+    heavy = heights[heights > max(heavy_above(lattice.size) * noise, slight * lattice.size)]
     if len(heavy) == 0:
         return None
     level = float(np.quantile(heavy, 0.2, method="lower"))
     clean = bool(np.median(heavy) > _CLEAN * noise)
+    if clean:  # terms near the floor would call for a dear code, and are cheaper in a later hunt
+        level = max(level, min(float(np.median(heavy)), _CLEAN**2 * noise))
     return Relief(noise, level / lattice.size, float(heavy.sum() / heights.sum()), clean)
 
 

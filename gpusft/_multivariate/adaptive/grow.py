@@ -136,6 +136,20 @@ def settle(model: Model, tolerance: float = 1e-3) -> None:
         model.refit(tolerance)
 
 
+def confirmation(model: Model, which: np.ndarray, latest: int) -> tuple[float, float]:
+    """How well the `latest` lines, not yet fitted, bear out some terms; and the standard error.
+
+    It is 1 if taking the terms out would add their energy to the residual there, and -1 if it would
+    remove as much. Growth needs this check: a sparse residual makes false candidates look sure.
+    """
+    c, lines = model.c[which], model.lines[-latest:]
+    energy = float(power(c).sum()) + 1e-300
+    overlap = float(np.vdot(c, model.correlate(model.k[which], latest)).real)
+    fresh = power(model.residual[-lines.total :]) @ (1 / lines.sizes_at(slice(0, lines.total)))
+    variance = fresh / lines.total**2 * (4 if model.basis.real else 2) / energy
+    return 1 + 2 * overlap / energy, float(np.sqrt(variance))
+
+
 def grow(model: Model, goal: float, trusted: bool, wide: bool = False) -> None:
     """Extend and settle while it pays, or until the residual's mean square is at most `goal`."""
     if not wide:

@@ -12,7 +12,7 @@ from .model import Lattice, Model
 from .peel import peel
 
 import os
-_LOAD = float(os.environ.get("HL",1.8))  # missing terms a bucket. Peeling across lattices copes with more than one.
+_LOAD = float(os.environ.get("HL",1.6))  # missing terms a bucket. Peeling across lattices copes with more than one.
 _SAFETY = 30.0  # on a clean floor: peeled terms pass their rounding errors on
 _PATIENCE = 3
 
@@ -41,7 +41,7 @@ def hunt(
 ) -> bool:
     """Find the terms that `relief` shows, within the samples that `room` allows. Any success?"""
     noise = relief.noise * (_SAFETY if relief.clean else 1.0)
-    found, idle = 0, 0.0
+    found, idle, fewest = False, 0.0, math.inf
     while idle < _PATIENCE:
         missing, top = missing_terms(model, noise)
         if missing < 0.5 or top < relief.level / 1e3:
@@ -61,9 +61,12 @@ def hunt(
             if missing_terms(model, noise)[0] > max(1.5 * _LOAD * lattice.size, 1.3 * missing):
                 continue  # it is too full for now, and can be reused when fewer terms are missing
         model.encode(lattice, code)
-        read = peel(model, noise)
-        found += read
         # Silence counts against the hunt as far as this lattice should have had lone terms.
+        missing = missing_terms(model, noise)[0]
         lone = missing * math.exp(-missing / lattice.size)
-        idle = 0 if read > lone / 20 else idle + float(np.clip(lone / 3, 0.75, 3))
-    return found > 0
+        left = missing_terms(model, noise)[0] if peel(model, noise) else missing
+        if left < missing - lone / 20 and (left < fewest - 0.5 or left > 30):
+            found, idle, fewest = True, 0.0, left
+        else:
+            idle += float(np.clip(lone / 3, 0.75, 3))
+    return found

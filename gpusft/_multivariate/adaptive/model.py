@@ -151,13 +151,12 @@ class Model:
             turned = HOST.cis(k[part] @ lines.shifts.T) * lines.sizes
             np.subtract.at(flat, position.ravel(), (turned[:, :, None] * c[part, None, :]).ravel())
 
-    def add(self, k: np.ndarray, c: np.ndarray) -> int:
-        """Add to the coefficients of distinct unknowns, and return how many are new."""
+    def add(self, k: np.ndarray, c: np.ndarray) -> None:
+        """Add to the coefficients of distinct unknowns, which may be new."""
         self._subtract(k, c, self.lines)
         known = RowIndex(self.k).find(k)
         self.c[known[known >= 0]] += c[known >= 0]
         self.admit(k[known < 0], c[known < 0])
-        return int((known < 0).sum())
 
     def admit(self, k: np.ndarray, c: np.ndarray | None = None) -> None:
         """List new unknowns, by default with the coefficient 0. The residual stays as it is."""
@@ -168,13 +167,15 @@ class Model:
         self._subtract(self.k[which], -self.c[which], self.lines)
         self.k, self.c = self.k[~which], self.c[~which]
 
-    def correlate(self, k: np.ndarray) -> np.ndarray:
-        """The coefficient that each unknown would get from the residual alone."""
+    def correlate(self, k: np.ndarray, latest: int = 0) -> np.ndarray:
+        """The coefficient that each unknown would get from the residual, or its `latest` lines."""
         images, backend = self.basis.images(k), self._sampler.backend
-        sums = to_host(backend.gather(images.k, backend.asarray(self.residual), self.lines))
+        lines = self.lines[-latest:]
+        residual = backend.asarray(self.residual[-lines.total :])
+        sums = to_host(backend.gather(images.k, residual, lines))
         c: np.ndarray = np.add.reduceat(sums * images.weight[:, None], images.starts)
         c.imag[self.basis.self_conjugate(k)] = 0
-        return c * ((2 if self.basis.real else 1) / self.samples)
+        return c * ((2 if self.basis.real else 1) / lines.total)
 
     def refit(self, tolerance: float = 1e-3) -> None:
         """Fit all coefficients to all samples."""

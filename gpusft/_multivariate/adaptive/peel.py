@@ -1,10 +1,12 @@
 """Reading frequencies from the buckets that one term dominates, and taking them out of all."""
 
+import itertools
+
 import numpy as np
 import scipy.special
 
 from ..._backend import HOST, dot_mod, spans
-from ..._spaces import unique_rows
+from ..._spaces import row_keys
 from .model import Lattice, Model, power
 
 _SIGNIFICANT = 25.0  # of a term's energy over all lines, in units of the noise
@@ -57,20 +59,27 @@ def _read(
 
 
 def peel(model: Model, noise: float) -> int:
-    """Read all lattices in turn until none yields more. Returns the number of terms read."""
+    """Read all lattices in turn until none yields more. Returns the number of readings used."""
     lattices = [lattice for lattice in reversed(model.lattices) if lattice.code is not None]
-    total, idle, corrections = 0, 0, 0
-    while idle < len(lattices) and corrections < 20 * len(lattices):
-        lattice = lattices[0]
-        lattices = [*lattices[1:], lattice]
+    step = 2**21 // max(model.k.shape[1], 160)
+    # A frequency outside the set can pass for one inside on a single lattice. The others then
+    # take it back, and only a limit on readings keeps that from going on for ever.
+    read = twice = np.empty(0, np.int64)
+    total, idle = 0, 0
+    for lattice in itertools.cycle(lattices):
+        if idle == len(lattices):
+            break
+        idle += 1
         buckets = _worth_reading(model, lattice, noise)
-        width = max(lattice.code.lines, model.k.shape[1], 160)  # type: ignore[union-attr]
-        found = [_read(model, lattice, buckets[p], noise) for p in spans(len(buckets), 2**21 // width)]
-        if not any(len(k) for k, _ in found):
-            idle += 1
+        if len(buckets) == 0:
             continue
+        found = [_read(model, lattice, buckets[part], noise) for part in spans(len(buckets), step)]
         k, c = (np.concatenate(part) for part in zip(*found, strict=True))
-        once = unique_rows(k)[0]  # several images of one unknown may be read together
-        new = model.add(k[once], c[once])
-        total, idle, corrections = total + len(once), 0, corrections + (new == 0)
+        keys, once = np.unique(row_keys(k), return_index=True)  # images of one unknown count once
+        allowed = ~np.isin(keys, twice)
+        if allowed.any():
+            keys, once = keys[allowed], once[allowed]
+            model.add(k[once], c[once])
+            twice, read = np.append(twice, keys[np.isin(keys, read)]), np.append(read, keys)
+            total, idle = total + len(once), 0
     return total

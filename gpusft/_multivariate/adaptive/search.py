@@ -14,12 +14,12 @@ import numpy as np
 
 from ..._sampling import Sampler
 from ..._series import DEFAULT_RTOL, Result, leading_terms, relative_error
-from ..._spaces import FrequencySet
+from ..._spaces import FrequencySet, RowIndex
 from ..report import check_count, check_points, unrecorded
 from .codes import catalogue
 from .design import draw_lattices
 from .floor import Relief, relief
-from .grow import grow, settle, E
+from .grow import confirmation, grow, settle, E
 from .hunt import hunt
 from .model import Lattice, Model, power
 from .peel import peel
@@ -27,7 +27,7 @@ from .verdict import Stop, explain
 
 import os
 _G=float(os.environ.get("G",0.2))
-_QUICK_CHECK = 24  # fresh points that suffice when the error is far below the tolerance
+_QUICK_CHECK = 32  # fresh points that suffice when the error is far below the tolerance
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Search:
         self._history: list[tuple[int, float]] = []
         self._held = np.empty((0, space.dim)), np.empty((0, 0))  # never fitted: points, values
         self._best = (0, math.inf)  # the samples and the estimate when that last halved
-        self._grown = 0  # terms that came from growth
-        self._growing = False
+        self._grown = self._model.k  # what the last growth added
+        self._trusted = False  # whether new samples have borne growth out
         self._explained = 0.0  # the share of the variance that the terms predicted on new samples
         self._hunt_after = 0
         self._probe: tuple[Lattice, int] | None = None
@@ -81,7 +81,11 @@ class Search:
         return math.sqrt(energy[:-terms].sum() / model.mean_square)
 
     def _clustered(self) -> bool:
-        return 2 * self._grown > len(self._model.k) and self._explained > 0.3
+        return self._trusted and len(self._grown) > 1
+
+    def _relief(self, lattice: Lattice) -> Relief | None:
+        slight = (self._goal.aim / 30) ** 2 * self._model.mean_square
+        return relief(self._model, lattice, slight)
 
     def _roughness(self) -> float:
         """The share of the residual that differs between nearby points, as noise does."""
@@ -114,21 +118,31 @@ class Search:
             sizes = [1.0 * model.samples]
         lattices = draw_lattices(model, self._rng, sizes, room)
         model.survey(lattices)
+        self._judge_growth(len(lattices))
         missed = sum(model.heights(a).sum() for a in lattices) / sum(a.size for a in lattices)
         variance = model.mean_square - float(power(model.c[~model.k.any(axis=1)]).sum())
         self._explained = 1 - missed / variance if variance > missed else 0.0
         return max(lattices, key=lambda lattice: lattice.size)
 
+    def _judge_growth(self, latest: int) -> None:
+        model = self._model
+        grown = RowIndex(self._grown).find(model.k) >= 0
+        if grown.any():
+            support, doubt = confirmation(model, grown, latest)
+            if support < -1.5 * doubt:
+                self._trusted = False
+                model.drop(grown)
+            self._trusted |= support > doubt
+
     def _grow(self) -> bool:
         """Grow the terms, and return whether that paid."""
         model = self._model
-        before, terms = self._estimate(), len(model.k)
-        enough, trusted = (self._goal.aim / 1e3) ** 2 * model.mean_square, self._clustered()
+        before, known = self._estimate(), RowIndex(model.k)
+        enough, trusted = (self._goal.aim / 1e3) ** 2 * model.mean_square, self._trusted
         grow(model, enough, trusted)
-        if self._estimate() > E("W",0.7) * before and (shown := relief(model, model.lattices[-1])) and shown.share > E("WS",0.05):
+        if self._estimate() > E("W",0.7) * before and (shown := self._relief(model.lattices[-1])) and shown.share > E("WS",0.05):
             grow(model, enough, trusted, wide=True)  # something heavy is left: look further afield
-        self._grown = max(self._grown + len(model.k) - terms, 0)
-        self._growing = len(model.k) > 1.05 * terms + 2
+        self._grown = model.k[known.find(model.k) < 0]
         return self._estimate() < 0.85 * before
 
     def _hunt(self, shown: Relief) -> None:
@@ -178,14 +192,14 @@ class Search:
         model = self._model
         if model.samples > max(3 * self._best[0], 300):
             self._probe_roughness()
-        noisy = self._roughness() > 0.5 and not (self._clustered() and self._growing)
+        noisy = self._roughness() > 0.5 and not (self._clustered() and len(self._grown) > 2 + len(model.k) / 20)
         if not (noisy and self._sweep()):
             lattice = self._survey()
-            shown = relief(model, lattice)
+            shown = self._relief(lattice)
             if shown and shown.clean and not self._clustered():
                 self._hunt(shown)
                 self._grow()
-            elif not self._grow() and (shown := relief(model, lattice)):
+            elif not self._grow() and (shown := self._relief(lattice)):
                 # Chance makes outliers on tiny lattices, and a hunt for those would be dear.
                 if shown.clean or (shown.share > 0.3 and model.samples > 300):
                     self._hunt(shown)
