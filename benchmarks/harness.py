@@ -28,7 +28,9 @@ class Report:
 
     def _judge(self, name: str, value: float, relation: str, target: float, met: bool) -> None:
         shown = (f"{v:,.0f}" if 1e3 <= v < 1e7 else f"{v:.3g}" for v in (value, target))
-        self.note(name, f"{next(shown):>10}  {relation} {next(shown):<9} {'met' if met else 'MISSED'}")
+        self.note(
+            name, f"{next(shown):>10}  {relation} {next(shown):<9} {'met' if met else 'MISSED'}"
+        )
         if not met:
             self.missed.append(name)
 

@@ -38,7 +38,9 @@ def real(space: Any, rng: np.random.Generator) -> Function:
 
 def wide_range(space: Any, rng: np.random.Generator) -> Function:
     p = _polynomial(space, rng)
-    return FourierSeries(p.frequencies, p.coefficients * 10 ** rng.uniform(-12, 0, len(p.coefficients)))
+    return FourierSeries(
+        p.frequencies, p.coefficients * 10 ** rng.uniform(-12, 0, len(p.coefficients))
+    )
 
 
 def rounded(space: Any, rng: np.random.Generator) -> Function:
@@ -53,7 +55,9 @@ def single_precision(space: Any, rng: np.random.Generator) -> Function:
 
 def outside(space: Any, rng: np.random.Generator) -> Function:
     p = _polynomial(space, rng)
-    stray = FourierSeries(space.upper[None] + rng.integers(1, 50, space.dim), [10 ** rng.uniform(-9, 0)])
+    stray = FourierSeries(
+        space.upper[None] + rng.integers(1, 50, space.dim), [10 ** rng.uniform(-9, 0)]
+    )
     return lambda x: p(x) + stray(x)
 
 

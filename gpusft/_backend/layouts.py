@@ -48,7 +48,16 @@ class LineBatch:
 
     def positions(self, k: np.ndarray) -> np.ndarray:
         """Where each frequency lands on each line, as ``(terms, lines)``."""
-        return dot_mod(k, self.z, self.sizes) + self.starts
+        first, lattice = self._lattices
+        residues = dot_mod(k, self.z[first], self.sizes[first])
+        return (residues if len(first) == len(self) else residues[:, lattice]) + self.starts
+
+    @cached_property
+    def _lattices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first line of each run that differs only in its shifts, and each line's run."""
+        opens = np.ones(len(self), bool)
+        opens[1:] = (self.z[1:] != self.z[:-1]).any(axis=1) | (self.sizes[1:] != self.sizes[:-1])
+        return np.flatnonzero(opens), np.cumsum(opens) - 1
 
     def line_of(self, positions: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.starts, positions, side="right") - 1

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-_SIZES = range(200, 2**18)  # shorter ones gain nothing; four tables of the longest hold 32 MiB
+_SIZES = range(200, 2**20)  # shorter ones gain nothing; the cache holds at most 64 MiB of tables
 _WORTHWHILE = 60  # the sum of the factors of p - 1 at which Bluestein's algorithm catches up
 _BLOCK = 2**15
 
@@ -34,7 +34,7 @@ def cost(primes: np.ndarray) -> np.ndarray:
     return np.asarray(total + rest - 1)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _tables(size: int, inverse: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """The order of the input, the spectrum of the filter and the order of the output."""
     if size not in _SIZES or _factors(size) != [size] or sum(_factors(size - 1)) > _WORTHWHILE:
@@ -55,7 +55,7 @@ def _tables(size: int, inverse: bool) -> tuple[np.ndarray, np.ndarray, np.ndarra
 def fft_in_place(rows: np.ndarray, inverse: bool = False) -> None:
     """Transform complex rows of any length, normalising the forward direction."""
     size = rows.shape[1]
-    tables = _tables(size, inverse) if rows.size >= 2**12 and len(rows) > 1 else None
+    tables = _tables(size, inverse) if rows.size >= 2**14 else None
     if tables is None:
         transform = scipy.fft.ifft if inverse else scipy.fft.fft
         result = transform(rows, norm="forward", overwrite_x=True)

@@ -6,13 +6,14 @@ import numpy as np
 
 
 @lru_cache(maxsize=8)
-def _multipliers(dim: int) -> np.ndarray:
+def axis_keys(dim: int) -> np.ndarray:
+    """The keys of the unit vectors."""
     return np.random.default_rng(dim).integers(-(2**63), 2**63, dim) | 1
 
 
 def row_keys(k: np.ndarray) -> np.ndarray:
     """A 64-bit hash of each row. It is linear: the key of ``k + h`` is the sum of the keys."""
-    return np.asarray(k @ _multipliers(k.shape[-1]))
+    return np.asarray(k @ axis_keys(k.shape[-1]))
 
 
 def _as_bytes(k: np.ndarray) -> np.ndarray:

@@ -12,7 +12,8 @@ from ..._errors import NotConvergedWarning
 from ..._sampling import Run, Sampler
 from ..._series import Domain, Result
 from ..._spaces import FrequencySet, checked_space
-from .search import Goal, Search
+from .goal import Goal
+from .search import Search
 
 
 def _replay(search: Search, sampler: Sampler, goal: Goal) -> None:
@@ -123,7 +124,9 @@ def approximate(
     )
     box = Domain(checked_space(space).dim, domain, periodic)
     if (space.upper[~box.periodic] < 0).any():
-        raise ValueError(f"space must admit a degree of 0 or more where f is not periodic: {space!r}")
+        raise ValueError(
+            f"space must admit a degree of 0 or more where f is not periodic: {space!r}"
+        )
     run = Run(backend, device, rng, vectorized, max_memory, progress, executor, checkpoint)
     problem = {"method": "approximate", "space": space._fingerprint()}
 

@@ -41,6 +41,9 @@ class Basis:
         # The box in which images are decoded.
         self.lower = np.where(domain.periodic, space.lower, -space.upper)
         self.upper = space.upper
+        self.reach = np.maximum(np.maximum(-self.lower, self.upper), 1).astype(float)
+        self.jitter = float(1e-16 * self.reach.sum()) ** 2
+        """The relative energy of the error that rounding in ``k·x`` can leave of a term."""
 
     def canonical(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The unknown of which each frequency is an image, and whether a conjugate one."""

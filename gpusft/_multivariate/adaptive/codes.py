@@ -106,7 +106,9 @@ class Code:
             else:
                 trials = HOST.cis(-np.outer(symbol.multipliers, np.arange(radix)) / radix)
                 value = ((turned[:, lines] * HOST.cis(-known)) @ trials).real.argmax(axis=1)
-            k[:, symbol.variables] += value[:, None] // symbol.weights % symbol.widths * symbol.place
+            k[:, symbol.variables] += (
+                value[:, None] // symbol.weights % symbol.widths * symbol.place
+            )
         return k
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._backend import dot_mod
+from ..._backend import dot_mod, fft_cost
 from ..._spaces import primes_from
 from .model import Lattice, Model
 
@@ -12,7 +12,11 @@ _TRIALS = 12
 def _size(model: Model, rng: np.random.Generator, near: float, most: int, taken: set[int]) -> int:
     """A random prime near `near`, new if possible: a grid of spacing p always collides modulo p."""
     near = min(near, most)
-    primes = primes_from(max(int(0.94 * near) - 2, min(5, int(near))), 4 + min(int(near) // 100, 60))
+    if near > 10**4:  # there are primes enough to keep those with quick FFTs
+        primes = primes_from(int(0.98 * near), min(int(near) // 700, 400))
+        primes = np.sort(primes[np.argsort(fft_cost(primes), kind="stable")[:4]])
+    else:
+        primes = primes_from(max(int(0.94 * near) - 2, min(5, int(near))), 4 + int(near) // 80)
     primes = primes[primes <= min(most, 1.06 * near + 6)]
     if len(primes) == 0:
         return most  # a small rest of the budget; any size gives valid samples

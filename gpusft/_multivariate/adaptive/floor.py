@@ -34,7 +34,7 @@ def relief(model: Model, lattice: Lattice, slight: float) -> Relief | None:
     heights = model.heights(lattice)
     if model.basis.real:  # the other half is a mirror image
         heights = heights[: lattice.size // 2 + 1]
-    heights = np.maximum(np.sort(heights), ROUNDING * model.mean_square)
+    heights = np.maximum(np.sort(heights), max(ROUNDING, model.basis.jitter) * model.mean_square)
     count = np.arange(1, len(heights))
     mean = np.cumsum(heights)[:-1] / count
     # Among j heights of pure noise, the next is over r times their mean with odds near (2/r)^j.

@@ -11,8 +11,7 @@ from .floor import Relief, missing_terms
 from .model import Lattice, Model
 from .peel import peel
 
-import os
-_LOAD = float(os.environ.get("HL",1.6))  # missing terms a bucket. Peeling across lattices copes with more than one.
+_LOAD = 1.6  # missing terms a bucket: peeling across lattices copes with more than one
 _SAFETY = 30.0  # on a clean floor: peeled terms pass their rounding errors on
 _PATIENCE = 3
 

@@ -1,6 +1,8 @@
 """The samples so far, the terms so far, and what the terms leave unexplained."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +37,8 @@ class Lattice:
 def power(values: np.ndarray) -> np.ndarray:
     """The squared magnitude, summed over the last axis, which holds the outputs."""
     pairs = np.ascontiguousarray(values).view(np.float64)
+    if values.shape[-1] == 1:
+        return np.asarray(pairs[..., 0] ** 2 + pairs[..., 1] ** 2)
     return np.asarray(np.einsum("...i,...i->...", pairs, pairs))
 
 
@@ -75,18 +79,34 @@ class Model:
     def bytes_per_sample(self) -> int:
         return 16 * (self.c.shape[1] + (0 if self._mixer is None else len(self._mixer)))
 
-    def _energy(self) -> np.ndarray:
-        """The residual's sum of squares over all samples, for each output."""
-        energy = np.zeros(self.residual.shape[1])
-        for part in spans(self.samples, 2**18):
-            squares = power(self.residual[part, :, None])
-            energy += 1 / self.lines.sizes_at(part) @ squares
-        return energy
+    @cached_property
+    def _energy(self) -> float:
+        """The residual's sum of squares over all samples."""
+        parts = spans(self.samples, 2**16)
+        return sum(float(power(self.residual[p]) @ (1 / self.lines.sizes_at(p))) for p in parts)
+
+    def _changed(self) -> None:
+        vars(self).pop("_energy", None)
 
     def noise(self) -> float:
         """The mean square of what the terms cannot explain, corrected for their freedom."""
         spare = max(self.samples - self.freedom, 1)
-        return max(float(self._energy().sum()) / spare, ROUNDING * self.mean_square, 1e-300)
+        return max(self._energy / spare, ROUNDING * self.mean_square, 1e-300)
+
+    def estimate(self) -> float:
+        """The relative error, by generalised cross-validation."""
+        if self.samples == 0:
+            return math.inf
+        spare = max(1 - self.freedom / self.samples, 0.01)
+        return math.sqrt(self.noise() / spare / self.mean_square) if self.mean_square else 0.0
+
+    def truncation(self, terms: int | None) -> float:
+        """The relative error that a limit on the terms adds."""
+        if terms is None or len(self.k) == 0:
+            return 0.0
+        freedom = self.basis.freedom(self.k)
+        energy = np.sort(np.repeat(power(self.c) / freedom, freedom))
+        return math.sqrt(energy[:-terms].sum() / self.mean_square)
 
     def buckets(self, start: int, lines: int, size: int) -> np.ndarray:
         """A view of the residual as ``(lines, size, outputs)``."""
@@ -98,7 +118,9 @@ class Model:
 
     def survey(self, lattices: list[Lattice]) -> None:
         """Sample the unshifted lines of new lattices."""
-        for lattice, start in zip(lattices, self.sample([a.lines() for a in lattices]), strict=True):
+        for lattice, start in zip(
+            lattices, self.sample([a.lines() for a in lattices]), strict=True
+        ):
             lattice.start = start
         self.lattices += lattices
 
@@ -145,6 +167,7 @@ class Model:
         k, c = images.k, c[images.owner] * images.weight[:, None]
         if self.basis.real:
             k, c = np.concatenate([k, -k]), np.concatenate([c, c.conj()])
+        self._changed()
         flat = self.residual[first:].reshape(-1)
         for part in spans(len(k), 2**16 // max(len(lines) * outputs, 1)):
             position = lines.positions(k[part])[:, :, None] * outputs + np.arange(outputs)
@@ -186,6 +209,7 @@ class Model:
         rest = np.full(self.c.shape[1], ROUNDING * self._total)
         self.c += solve(operator, residual, rest, tolerance, 200)
         self.residual[operator.rows] = residual * operator.scale
+        self._changed()
 
     def coefficients(self, keep: np.ndarray) -> np.ndarray:
         """The series coefficients of some unknowns, for every output, in the user's units."""

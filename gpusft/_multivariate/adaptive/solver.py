@@ -18,7 +18,9 @@ class Operator:
 
     def __init__(self, basis: Basis, k: np.ndarray, lines: LineBatch) -> None:
         images, scale = basis.images(k), np.sqrt(lines.sizes)
-        position = np.empty((len(images.k), len(lines)), np.int64 if lines.total >> 31 else np.int32)
+        position = np.empty(
+            (len(images.k), len(lines)), np.int64 if lines.total >> 31 else np.int32
+        )
         entries = np.empty(position.shape, np.complex128)
         for part in spans(len(images.k), 2**15 // len(lines)):
             position[part] = lines.positions(images.k[part])
@@ -32,13 +34,14 @@ class Operator:
                 self.rows = np.union1d(self.rows, lines.opposite(self.rows))
             position = np.searchsorted(self.rows, position)
         self.scale = scale[lines.line_of(self.rows), None]
-        self._opposite = np.searchsorted(self.rows, lines.opposite(self.rows)) if basis.real else None
+        self._opposite = (
+            np.searchsorted(self.rows, lines.opposite(self.rows)) if basis.real else None
+        )
         self._real_unknowns = basis.self_conjugate(k)
         columns = np.append(images.starts, len(images.k)) * len(lines)
-        self._matrix = scipy.sparse.csc_array(
-            (entries.ravel(), position.ravel(), columns.astype(position.dtype if columns[-1] < 2**31 else np.int64)),
-            shape=(len(self.rows), len(k)),
-        )
+        starts = columns.astype(position.dtype) if columns[-1] < 2**31 else columns
+        matrix = entries.ravel(), position.ravel(), starts
+        self._matrix = scipy.sparse.csc_array(matrix, shape=(len(self.rows), len(k)))
         self._transposed = self._matrix.T
 
     def forward(self, c: np.ndarray) -> np.ndarray:
@@ -76,5 +79,7 @@ def solve(
             break
         gradient = operator.adjoint(residual)
         previous, slope = slope, _energies(gradient)
-        direction = gradient + np.divide(slope, previous, out=np.zeros_like(slope), where=live) * direction
+        direction = (
+            gradient + np.divide(slope, previous, out=np.zeros_like(slope), where=live) * direction
+        )
     return change

@@ -1,8 +1,25 @@
-"""Why a run stopped, in words."""
+"""What the caller asked for, and why a run can stop short of it."""
 
+from dataclasses import dataclass
 from enum import Enum
 
-from ..._series import Result
+from ..._series import DEFAULT_RTOL, Result
+
+
+@dataclass(frozen=True)
+class Goal:
+    terms: int | None = None
+    rtol: float | None = None
+    max_samples: int | None = None
+
+    @property
+    def tolerance(self) -> float:
+        return self.rtol or DEFAULT_RTOL
+
+    @property
+    def aim(self) -> float:
+        """The estimated error that earns a check. Nobody asked for the default, so it aims lower."""
+        return self.rtol or DEFAULT_RTOL / 100
 
 
 class Stop(Enum):
@@ -29,14 +46,15 @@ def _advice(result: Result, stop: Stop, rough: bool, limited: bool) -> str:
     if result.periodic.any():
         causes = f"is not periodic (pass periodic=False), {causes}"
     more = {
-        Stop.BUDGET: "Raise max_samples. If that does not help",
-        Stop.MEMORY: "Raise max_memory. If that does not help",
-    }.get(stop, "Give max_samples to go on regardless. Likely")
-    return f"{more}, f {causes}."
+        Stop.BUDGET: "Raise max_samples. If that does not help,",
+        Stop.MEMORY: "Raise max_memory. If that does not help,",
+    }.get(stop, "Give max_samples to go on regardless. Most likely")
+    return f"{more} f {causes}."
 
 
-def explain(result: Result, stop: Stop | None, tolerance: float, rough: bool, limited: bool) -> str:
+def explain(result: Result, goal: Goal, stop: Stop | None, rough: bool, limited: bool) -> str:
+    """The result's message. `rough`: the residual is noise; `limited`: truncation exceeds it."""
     if result.converged or stop is None:
-        return f"Converged: the error on fresh points is within rtol = {tolerance:g}."
+        return f"Converged: the error on fresh points is within rtol = {goal.tolerance:g}."
     advice = _advice(result, stop, rough, limited)
-    return f"Stopped above rtol = {tolerance:g} because {stop.value}. {advice}"
+    return f"Stopped above rtol = {goal.tolerance:g} because {stop.value}. {advice}"
