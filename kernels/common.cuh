@@ -2,6 +2,9 @@
 // gpusft/_backend/launch.py reads each "KERNEL name(...)" line to check its launches. Parameters
 // are i64, double, or pointers to those or to cplx. Block sizes are powers of two.
 
+#ifndef GPUSFT_COMMON
+#define GPUSFT_COMMON
+
 typedef long long i64;
 typedef unsigned long long u64;
 
@@ -65,3 +68,5 @@ INLINE cplx cis(double turns, const cplx* __restrict__ roots) {
     double angle = (scaled - nearest) * (TWO_PI / 16384.0), half = -0.5 * angle * angle;
     return roots[(i64)nearest & 16383] * cplx{1.0 + half, angle + angle * half * (1.0 / 3.0)};
 }
+
+#endif

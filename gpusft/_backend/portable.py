@@ -20,6 +20,8 @@ from .transfer import to_host
 T = TypeVar("T")
 U = TypeVar("U")
 
+DEFAULT_MEMORY = 256 * 2**20
+
 INLIER_RADIUS = 3.0
 """In median deviations. Gaussian noise lies beyond it once in 2**9 times."""
 
@@ -36,7 +38,7 @@ class Backend:
     def __init__(self, xp: Any, device: Any = None, max_memory: int | None = None) -> None:
         self.xp = xp
         self.device = device
-        self.max_memory = max_memory or 256 * 2**20
+        self.max_memory = max_memory or DEFAULT_MEMORY
 
     @property
     def name(self) -> str:
@@ -203,7 +205,7 @@ class Backend:
         count = frequencies.shape[1]
         position = xp.zeros_like(wanted)
         for bit in reversed(range(count.bit_length())):
-            probe = xp.clip(position + 2**bit, max=count - 1)
+            probe = xp.where(position + 2**bit < count, position + 2**bit, position)
             passed = xp.take_along_axis(frequencies, probe, axis=1) <= wanted
             position = xp.where(passed, probe, position)
         found = xp.take_along_axis(frequencies, position, axis=1) == wanted
@@ -239,6 +241,8 @@ class Backend:
         """
         xp = self.xp
         dim, side = steps.shape
+        if frequencies.shape[1] == 0:
+            return self.zeros((0, dim), xp.int64)
         columns = []
         for ell in range(dim):
             rows = slice(1 + ell * side, 1 + (ell + 1) * side)

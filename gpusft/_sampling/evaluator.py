@@ -50,11 +50,12 @@ class Evaluator:
         if outputs != (self.outputs or (outputs if self._many_outputs else 1)):
             count, dim = values.shape[0], point(0).shape[0]
             expected = (count, self.outputs) if self.outputs > 1 else (count,)
-            hint = "Every point needs the same number of outputs"
+            hint = "Only approximate takes several outputs"
+            if self._many_outputs:
+                hint = "Every point needs the same number of outputs"
             raise SampleError(
                 f"f returned shape {(count, outputs)} for points of shape {(count, dim)}; expected "
-                f"{expected}. {hint if self._many_outputs else 'Only approximate takes many outputs'}"
-                ". If f takes one point at a time, pass vectorized=False."
+                f"{expected}. {hint}. If f takes one point at a time, pass vectorized=False."
             )
         check_finite(backend, values, point)
         xp = backend.xp

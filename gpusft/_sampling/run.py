@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import flag, integer
-from .._backend import select_backend
+from .._backend import DEFAULT_MEMORY, select_backend
 
 _LEAST_MEMORY = 2**16
 
@@ -39,6 +39,8 @@ class Run:
         self.vectorized = flag("vectorized", vectorized)
         self.progress = None if progress is None else flag("progress", progress)
         self.executor, self.checkpoint = executor, checkpoint
+        if checkpoint is not None:  # blocks must fall the same way again, whatever a GPU has free
+            max_memory = max_memory or DEFAULT_MEMORY
         self.backend = select_backend(backend, device, max_memory)
         self.device = device
         try:

@@ -14,7 +14,7 @@ def clean(backend: Backend, raw: Any) -> Array:
     """A float64 or complex128 copy on the device: the function may reuse its buffer."""
     xp = backend.xp
     if isinstance(raw, np.ma.MaskedArray):
-        raw = raw.astype(np.result_type(raw.dtype, np.float64)).filled(np.nan)
+        raw = np.where(np.ma.getmaskarray(raw), np.nan, raw.data)
     if isinstance(raw, np.ndarray) or not backend.owns(raw):
         try:
             items = isinstance(raw, list | tuple) and raw and is_array(raw[0])

@@ -26,8 +26,8 @@ def check_transferable(executor: Executor, f: Callable[..., Any]) -> None:
     except Exception as error:
         raise TypeError(
             f"f={f!r} cannot be pickled and sent to the executor's workers ({error!r}). Define it "
-            "at the top level of an importable module, not as a lambda or a local function, and let "
-            "it hold no open files or locks; or use a ThreadPoolExecutor."
+            "at the top level of an importable module, not as a lambda or a local function, and "
+            "let it hold no open files or locks; or use a ThreadPoolExecutor."
         ) from error
 
 

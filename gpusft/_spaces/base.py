@@ -76,7 +76,7 @@ class FrequencySet(ABC):
 
     def _holds(self, k: np.ndarray) -> np.ndarray:
         """`contains` for a checked ``(n, dim)`` array."""
-        inside: np.ndarray = ((k >= self._lower) & (k <= self._upper)).all(axis=1)
+        inside = np.asarray(((k >= self._lower) & (k <= self._upper)).all(axis=1))
         inside[inside] = self._admits(k[inside])
         return inside
 

@@ -112,7 +112,8 @@ def _search(space: FrequencySet, project: bool, rng: np.random.Generator) -> Ran
     """
     k = space._enumerate()
     project = project and not space._closed
-    z, size, used, count = np.zeros(space.dim, np.int64), 1, [], [1, 0]
+    z, size, count = np.zeros(space.dim, np.int64), 1, [1, 0]
+    used: list[int] = []
 
     def census(columns: list[int], known: int) -> list[int]:
         """Distinct rows in `columns`, and in them without each of the first `known` in turn."""
@@ -158,8 +159,8 @@ def reconstructing_lattice(space: FrequencySet, rng: Any = None) -> Rank1Lattice
     if isinstance(space, Box) or space.size * space.dim > SEARCH_LIMIT:
         fallback = "" if box is None else "lattice=None uses the lattice of the bounding box, and "
         raise ValueError(
-            f"{space!r} has {magnitude(space.size)} frequencies. A lattice has at most 2**62 points, "
-            f"and the search covers {SEARCH_LIMIT:.0e} entries (frequencies times dim). "
+            f"{space!r} has {magnitude(space.size)} frequencies. A lattice has at most 2**62 "
+            f"points, and the search covers {SEARCH_LIMIT:.0e} entries (frequencies times dim). "
             f"{fallback}gpusft.approximate needs no lattice."
         )
     return _smaller(_search(space, True, np.random.default_rng(rng)), box)
@@ -178,7 +179,7 @@ def cheap_lattice(space: FrequencySet) -> Rank1Lattice:
     if entries > SEARCH_LIMIT:
         raise ValueError(
             f"No lattice is at hand for {space!r}: its bounding box needs "
-            f"{magnitude(math.prod(space._widths))} points, above the limit of 2**62, and it is too "
-            "large to search. Pass a lattice, or use gpusft.approximate, which needs none."
+            f"{magnitude(math.prod(space._widths))} points, above the limit of 2**62, and it is "
+            "too large to search. Pass a lattice, or use gpusft.approximate, which needs none."
         )
     return _smaller(_search(space, False, np.random.default_rng(0)), box)

@@ -107,9 +107,12 @@ class HyperbolicCross(FrequencySet):
         source, low, high, left = np.concatenate(parts, axis=1)
         left = np.floor(left * _SLACK) if whole else left
         left = np.where(left * _SLACK < least_next, 1.0, left)  # too little for any later k ≠ 0
-        _, one, target = np.unique(np.round(np.log(left), 13), True, True)
+        _, one, target = np.unique(
+            np.round(np.log(left), 13), return_index=True, return_inverse=True
+        )
         edge = np.searchsorted(source, np.arange(len(budgets) + 1))
-        return _Layer(edge[:-1], edge[1:] - 1, *np.array([low, high], np.int64), target, left[one])
+        low, high = low.astype(np.int64), high.astype(np.int64)
+        return _Layer(edge[:-1], edge[1:] - 1, low, high, target, left[one])
 
     @cached_property
     def _graph(self) -> list[_Layer]:

@@ -66,7 +66,7 @@ class Rank1Lattice:
             raise ValueError(
                 f"space has {magnitude(space.size)} frequencies in {space.dim} dimensions, and the "
                 f"exact check lists at most {ENUMERATION_LIMIT:.0e} entries. Check a sample, "
-                "FrequencyList(space.draw(10**6)), or use gpusft.approximate, which needs no lattice."
+                "FrequencyList(space.draw(10**6)), or use gpusft.approximate: it needs no lattice."
             )
         return self._collision(space._enumerate()) is None
 
@@ -75,7 +75,7 @@ class Rank1Lattice:
             raise ValueError(f"lattice has {len(self._z)} entries in z, space has dim {space.dim}")
 
     def _separates_box(self, space: FrequencySet) -> bool:
-        """Whether each step of z exceeds all that the smaller ones can reach in the bounding box."""
+        """Whether each step of z exceeds all that the smaller ones reach in the bounding box."""
         reach = 0
         for step, width in sorted(zip(np.abs(self._z).tolist(), space._widths, strict=True)):
             if width > 1 and step <= reach:
@@ -93,7 +93,7 @@ class Rank1Lattice:
 
 
 def check_serves(lattice: Any, space: FrequencySet) -> Rank1Lattice:
-    """Refuse a lattice that visibly fails on `space`: all of a small set, a sample of a large one."""
+    """Refuse a lattice that visibly fails on all of a small set, or a sample of a large one."""
     if not isinstance(lattice, Rank1Lattice):
         raise TypeError(f"lattice must be a gpusft.Rank1Lattice, got {lattice!r}")
     lattice._check_dim(space)
@@ -117,7 +117,7 @@ def check_serves(lattice: Any, space: FrequencySet) -> Rank1Lattice:
         k = k[unique_rows(k)[0]]
     if (pair := lattice._collision(k)) is not None:
         raise ValueError(
-            f"lattice {lattice!r} does not reconstruct {space!r}: it cannot tell {pair[0].tolist()} "
-            f"from {pair[1].tolist()}. {remedy}"
+            f"lattice {lattice!r} does not reconstruct {space!r}: it cannot tell "
+            f"{pair[0].tolist()} from {pair[1].tolist()}. {remedy}"
         )
     return lattice

@@ -150,7 +150,7 @@ class DiscreteSFT(PrimeSettings):
             frequencies, coefficients = recover(
                 backend, plan, buckets, lowest, filters.width, count, not self.deterministic
             )
-            offsets = xp.clip(frequencies - backend.asarray(lowest)[:, None], min=0)
+            offsets = (frequencies - backend.asarray(lowest)[:, None]) % filters.width
             coefficients = coefficients / filters.gain(backend, offsets)
             coefficients = xp.where(
                 frequencies < size, coefficients, 0j

@@ -19,7 +19,7 @@ _POOL_LIMIT = 10**7
 
 @cache
 def _best_products() -> list[tuple[int, tuple[int, ...]]]:
-    """For each sum, the coprime prime powers with the greatest product (as in Landau's function)."""
+    """For each sum, the coprime prime powers with the greatest product (Landau's function)."""
     best: list[tuple[int, tuple[int, ...]]] = [(1, ())] * 340
     for base in _BASES:
         powers = [base**e for e in range(1, 7) if base**e <= 64]

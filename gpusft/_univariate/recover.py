@@ -1,4 +1,4 @@
-"""From the buckets of a plan's grids to the largest terms: the core of both sublinear transforms."""
+"""From the buckets of a plan's grids to the largest terms: the core of both sparse transforms."""
 
 from collections.abc import Callable
 
@@ -55,9 +55,9 @@ def _elect(
     place = xp.broadcast_to(backend.arange(0, length), (rows, length))
     last = place
     for bit in reversed(range(voters.bit_length())):
-        probe = xp.clip(last + 2**bit, max=length - 1)
+        probe = xp.where(last + 2**bit < length, last + 2**bit, last)
         last = xp.where(xp.take_along_axis(named, probe, axis=1) == named, probe, last)
-    before = xp.take_along_axis(named, xp.clip(place - 1, min=0), axis=1)
+    before = xp.take_along_axis(named, (place - 1) % length, axis=1)
     opens = ((named != before) | (place == 0)) & (strength > 0)
     scale = xp.max(strength, axis=1, keepdims=True)
     tie_break = strength / (2 * xp.where(scale > 0, scale, 1.0))

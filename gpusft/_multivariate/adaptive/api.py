@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import asdict, replace
+from itertools import pairwise
 from typing import Any
 
 from ..._arguments import integer, real
@@ -28,7 +29,7 @@ def _replay(search: Search, sampler: Sampler, goal: Goal) -> None:
     if not stages or stages[-1][0] != goal:
         stages.append((goal, checkpoint.stored))
         checkpoint.note({"goal": asdict(goal), "after": stages[-1][1]})
-    for (earlier, _), (_, until) in zip(stages, stages[1:], strict=False):
+    for (earlier, _), (_, until) in pairwise(stages):
         budgets = [g.max_samples for g in (earlier, goal) if g.max_samples is not None]
         search.run(replace(earlier, max_samples=min(budgets, default=None)), until)
 

@@ -18,7 +18,7 @@ class Goal:
 
     @property
     def aim(self) -> float:
-        """The estimated error that earns a check. Nobody asked for the default, so it aims lower."""
+        """The estimated error that earns a check. It is lower where none was asked for."""
         return self.rtol or DEFAULT_RTOL / 100
 
 

@@ -13,7 +13,7 @@ _PRODUCTS = 2**30  # candidates times dimensions times lines
 
 def _moves(parents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Parent, variable, stride: all step along the variables in use, the largest few along all."""
-    used = parents.any(axis=0)
+    used = np.count_nonzero(parents, axis=0) > 0
     many = min(len(parents), _MOVES // (4 * max(int(used.sum()), 1)))
     few = min(len(parents), 8 + 2**12 // len(used))
     grids = (

@@ -43,7 +43,7 @@ class Search:
         self._unreadable = False  # the residual is sparse, but not within the set
 
     def run(self, goal: Goal, until: float = math.inf) -> Result | None:
-        """Go on until the goal is settled, or pause between rounds once `until` samples are spent."""
+        """Go on until the goal is settled, or pause between rounds after `until` samples."""
         self._goal, model = goal, self._model
         while self._sampler.count < until:
             stop = self._stop()

@@ -1,0 +1,161 @@
+"""Seeded inputs for each backend operation, and the comparison of two backends on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._backend import Backend, Folds, LineBatch, to_host
+
+TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class OnDevice:
+    """An argument that the operation expects on the backend's device."""
+
+    array: np.ndarray
+
+
+@dataclass(frozen=True)
+class Case:
+    operation: str
+    shape: str
+    arguments: tuple[Any, ...]
+
+    def __str__(self) -> str:
+        return f"{self.operation} {self.shape}"
+
+    def bind(
+        self, backend: Backend, place: Callable[[Any], Any] | None = None
+    ) -> Callable[[], Any]:
+        """Upload the arguments, and return the call, which may overwrite them."""
+        place = place or backend.asarray
+        values = [place(a.array.copy()) if isinstance(a, OnDevice) else a for a in self.arguments]
+        return lambda: getattr(backend, self.operation)(*values)
+
+    def outputs(self, result: Any) -> list[np.ndarray]:
+        arrays = [to_host(a) for a in (result if isinstance(result, tuple) else (result,))]
+        if self.operation == "identify":  # its buckets come in no particular order
+            order = np.lexsort((arrays[2], arrays[1]))
+            arrays[1:] = [np.take_along_axis(a, order, axis=1) for a in arrays[1:]]
+        return arrays
+
+
+def difference(expected: list[np.ndarray], found: list[np.ndarray]) -> float:
+    """The largest error relative to the largest entry. Any wrong integer or shape is infinite."""
+    worst = 0.0
+    for a, b in zip(expected, found, strict=True):
+        if a.shape != b.shape or a.dtype != b.dtype or not np.isfinite(b).all():
+            return np.inf
+        if not np.array_equal(a, b):
+            scale = np.abs(a).max() or 1.0
+            worst = max(worst, np.inf if a.dtype.kind == "i" else np.abs(a - b).max() / scale)
+    return float(worst)
+
+
+def _rng(*shape: int) -> np.random.Generator:
+    return np.random.default_rng(shape)
+
+
+def _noise(*shape: int) -> OnDevice:
+    return OnDevice(_rng(*shape).normal(size=(*shape, 2)) @ np.array([1, 1j]))
+
+
+def nodes(lines: int, count: int, dim: int, size: int) -> Case:
+    rng = _rng(lines, count)
+    z, shifts = size - 1 - rng.integers(size, size=(lines, dim)) // 2, rng.random((lines, dim))
+    index = slice(0, count) if count == size else OnDevice(rng.integers(size, size=count))
+    return Case("nodes", f"{lines}x{count}x{dim} mod {size:.3g}", (z, shifts, size, index))
+
+
+def fft(rows: int, size: int, inverse: bool = False) -> Case:
+    return Case("fft", f"{rows}x{size}" + " inverse" * inverse, (_noise(rows, size), inverse))
+
+
+def identify(lines: int, prime: int, factors: tuple[int, ...], width: int) -> Case:
+    folds = Folds(prime, factors)
+    lowest = _rng(lines, prime).integers(-width, 1, lines)
+    arguments = _noise(lines, folds.rows, prime), folds, lowest, width, 300
+    return Case("identify", f"{lines}x{folds.rows}x{prime}", arguments)
+
+
+def pick(lines: int, prime: int, factors: tuple[int, ...], count: int) -> Case:
+    folds = Folds(prime, factors)
+    frequencies = OnDevice(_rng(lines, count).integers(-(2**62), 2**62, (lines, count)))
+    return Case("pick", f"{lines}x{count}", (_noise(lines, folds.rows, prime), folds, frequencies))
+
+
+def estimate(candidates: int, grids: int, average: bool) -> Case:
+    values = OnDevice(_noise(1, candidates, grids).array ** 3)  # heavy tails make outliers
+    arguments = values, _rng(grids).integers(100, 9000, grids), average
+    return Case("estimate", f"{candidates}x{grids}" + " averaged" * average, arguments)
+
+
+def _spectra(rows: int, terms: int) -> tuple[OnDevice, OnDevice]:
+    """Rows that share about three quarters of their frequencies."""
+    pool = np.tile(np.arange(terms + terms // 3), (rows, 1))
+    frequencies = np.sort(_rng(rows, terms).permuted(pool, axis=1)[:, :terms], axis=1)
+    return OnDevice(frequencies), _noise(rows, terms)
+
+
+def decode_phases(terms: int, dim: int, side: int) -> Case:
+    lower = _rng(dim).integers(-50, 50, dim)
+    return Case("decode_phases", f"{terms}x{dim}", (*_spectra(1 + dim, terms), lower, side))
+
+
+def decode_columns(terms: int, dim: int, side: int, modulus: int = 0) -> Case:
+    lower, steps = _rng(dim).integers(-50, 50, dim), _rng(side).integers(-9, 9, (dim, side))
+    arguments = *_spectra(1 + dim * side, terms), lower, steps, modulus
+    return Case("decode_columns", f"{terms}x{dim}x{side} mod {modulus}", arguments)
+
+
+def _hashed(terms: int, lines: int, dim: int, reach: int) -> tuple[np.ndarray, LineBatch]:
+    rng = _rng(terms, lines)
+    sizes = rng.integers(1, 2 * terms + 2, lines)
+    z, shifts = rng.integers(2**62, size=(lines, dim)) % sizes[:, None], rng.random((lines, dim))
+    return rng.integers(-reach, reach, (terms, dim)), LineBatch(z, shifts * 16 / reach, sizes)
+
+
+def scatter(terms: int, lines: int, dim: int, outputs: int = 1, reach: int = 16) -> Case:
+    k, batch = _hashed(terms, lines, dim, reach)
+    return Case("scatter", f"{terms}x{lines}x{dim}", (k, _noise(terms, outputs), batch))
+
+
+def gather(terms: int, lines: int, dim: int, outputs: int = 1, reach: int = 16) -> Case:
+    k, batch = _hashed(terms, lines, dim, reach)
+    return Case("gather", f"{terms}x{lines}x{dim}", (k, _noise(batch.total, outputs), batch))
+
+
+def evaluate(terms: int, points: int, dim: int, outputs: int = 1) -> Case:
+    rng = _rng(terms, points)
+    k, x = rng.integers(-16, 17, (terms, dim)), OnDevice(rng.random((points, dim)))
+    return Case("evaluate", f"{terms}x{points}x{outputs}", (k, _noise(terms, outputs), x))
+
+
+def window(lines: int, count: int, taps: int, bands: int) -> Case:
+    offsets, centres = OnDevice(_rng(count).random(count) - 0.5), _rng(bands).random(bands)
+    arguments = _noise(lines, count, taps), offsets, centres, taps / 12
+    return Case("window", f"{lines}x{count}x{taps}", arguments)
+
+
+def typical(lines: int) -> list[Case]:
+    """Every kernel, at the sizes of the paper's main problem with so many lines."""
+    factors = (5, 7, 8, 9, 11, 13, 17)
+    return [
+        nodes(8 * lines, 3457, 10, 3457),
+        nodes(lines, 5000, 10, 2**62 - 57),
+        fft(8 * lines, 1009),
+        fft(4 * lines, 3457, inverse=True),
+        fft(lines, 30011),
+        identify(lines, 3457, factors, 10**10),
+        pick(lines, 3457, factors, 600),
+        estimate(60 * lines, 56, average=True),
+        decode_phases(300, 10, 33),
+        decode_columns(10 * lines, 10, 33),
+        scatter(1000, 8 * lines, 10),
+        gather(1000, 8 * lines, 10),
+        evaluate(100, 2000 * lines, 10),
+        window(lines, 2000, 53, 8),
+    ]

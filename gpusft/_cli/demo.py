@@ -1,0 +1,59 @@
+"""``gpusft demo``."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from .. import problems
+from .._backend import select_backend
+from .._multivariate import approximate, phase_encoding, two_dim_dft
+from .._series import Result
+from .._spaces import HyperbolicCross
+from .._univariate import NonequispacedSFT
+
+
+def _heading(text: str) -> None:
+    print(f"\n{text}\n  {'method':<30}{'terms':>6}{'samples':>13}{'seconds':>9}{'error':>10}")
+
+
+def _row(name: str, solve: Callable[[], Result]) -> Result:
+    start = time.perf_counter()
+    result = solve()
+    seconds, terms = time.perf_counter() - start, result.coefficients.shape[0]
+    print(
+        f"  {name:<30}{terms:>6}{result.samples:>13,}{seconds:>9.2f}{result.error:>10.1e}",
+        flush=True,
+    )
+    return result
+
+
+def run(backend: str, device: int | None) -> bool:
+    """Return whether every exactly sparse problem was recovered."""
+    print(
+        f"gpusft on {select_backend(backend, device).name}. Errors are relative, on fresh points."
+    )
+    options: dict[str, Any] = {"backend": backend, "device": device, "rng": 1}
+    paper = options | {"lattice": problems.paper_lattice(), "sft": NonequispacedSFT(0.3)}
+    space = HyperbolicCross(10, 33)
+
+    _heading(f"100 random terms among the {space.size:,} frequencies of {space!r}")
+    f = problems.random_polynomial(space, 100, rng=0)
+    exact = [
+        _row("approximate", partial(approximate, f, space, **options)),
+        _row("phase_encoding (Algorithm 1)", partial(phase_encoding, f, space, 100, **paper)),
+    ]
+
+    _heading("2 random terms in the same set")
+    f = problems.random_polynomial(space, 2, rng=0)
+    exact.append(_row("two_dim_dft (Algorithm 2)", partial(two_dim_dft, f, space, 2, **paper)))
+
+    _heading(
+        "The paper's B-spline function, which is not sparse (1000 terms leave at least 1.2e-02)"
+    )
+    spline = problems.BSpline()
+    _row(
+        "approximate",
+        partial(approximate, spline, space, terms=1000, max_samples=10_000, **options),
+    )
+    return all(result.converged for result in exact)

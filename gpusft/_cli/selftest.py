@@ -1,0 +1,97 @@
+"""``gpusft selftest``: a backend against NumPy, in a form to paste into a bug report."""
+
+import platform
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import __version__, problems
+from .._backend import Backend, CudaBackend, select_backend
+from .._multivariate import approximate, phase_encoding, sparse_fft, two_dim_dft
+from .._spaces import HyperbolicCross
+from .._univariate import DiscreteSFT, NonequispacedSFT
+from . import cases
+
+LINES = 11
+SPARSITY = 20
+
+Outcome = tuple[list[np.ndarray], float]
+"""Arrays to compare, and the seconds that they took."""
+
+
+def _timed(backend: Backend, bind: Callable[[], Callable[[], Any]]) -> tuple[Any, float]:
+    """The result and the median seconds of three calls, which discounts compiling in the first."""
+    seconds = []
+    for _ in range(3):
+        call = bind()
+        backend.synchronize()
+        start = time.perf_counter()
+        result = call()
+        backend.synchronize()
+        seconds.append(time.perf_counter() - start)
+    return result, float(np.median(seconds))
+
+
+def _operation(case: cases.Case, backend: Backend) -> Outcome:
+    with backend.activate():
+        result, seconds = _timed(backend, partial(case.bind, backend))
+        return case.outputs(result), seconds
+
+
+def _algorithm(solve: Callable[..., Any], backend: Backend) -> Outcome:
+    call = partial(solve, rng=0, backend=backend.xp, device=backend.device, progress=False)
+    result, seconds = _timed(backend, lambda: call)
+    result = result.to_numpy()
+    order = np.lexsort(result.frequencies.T)
+    return [result.frequencies[order], result.coefficients[order]], seconds
+
+
+def _checks() -> Iterator[tuple[str, Callable[[Backend], Outcome]]]:
+    for case in cases.typical(LINES):
+        yield str(case), partial(_operation, case)
+    space = HyperbolicCross(4, 16)
+    series = problems.random_polynomial(space, SPARSITY, rng=0)
+    vector = np.fft.ifft(np.pad(series.coefficients, (5, 2**16 - 5 - SPARSITY)))
+
+    def f(x: Any) -> Any:  # hides on_lattices, so that points are made
+        return series(x)
+
+    solvers: dict[str, Callable[..., Any]] = {
+        "phase_encoding": partial(phase_encoding, f, space, SPARSITY, sft=NonequispacedSFT()),
+        "two_dim_dft": partial(two_dim_dft, series, space, SPARSITY, sft=NonequispacedSFT()),
+        "sparse_fft": partial(sparse_fft, vector, SPARSITY, sft=DiscreteSFT(r=3)),
+        "approximate": partial(approximate, f, space),
+    }
+    for name, solve in solvers.items():
+        yield name, partial(_algorithm, solve)
+
+
+def run(name: str, device: int | None) -> bool:
+    """Return whether everything agreed. With NumPy, the tuned path meets the portable one."""
+    backend = select_backend(name, device)
+    on_gpu = isinstance(backend, CudaBackend)
+    reference = select_backend("numpy") if on_gpu else Backend(np, "cpu")
+    print(f"gpusft {__version__}, Python {platform.python_version()}, NumPy {np.__version__}")
+    print(platform.platform())
+    print(
+        backend.describe() if isinstance(backend, CudaBackend) else "No GPU: testing the CPU path"
+    )
+    print(
+        f"\n| {'check':<38} | difference | speed-up | result |\n|{'-' * 40}|-----------:|---------:|--------|"
+    )
+    failures = 0
+    for title, check in _checks():
+        expected, slow = check(reference)
+        try:
+            found, fast = check(backend)
+            error = cases.difference(expected, found)
+            verdict = "ok" if error <= cases.TOLERANCE else "FAILED"
+        except Exception as problem:  # a report is most useful if it goes on
+            error, fast, verdict = np.nan, np.nan, f"FAILED: {' '.join(repr(problem).split())}"
+        failures += verdict != "ok"
+        print(f"| {title:<38} | {error:10.1e} | {slow / fast:8.2f} | {verdict:<6} |", flush=True)
+    print(f"\n{failures} checks FAILED." if failures else "\nAll checks passed.")
+    return failures == 0

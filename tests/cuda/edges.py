@@ -1,0 +1,32 @@
+"""Small inputs at the edges of every kernel, for a card with 64 KiB of shared memory."""
+
+from gpusft._cli import cases as c
+
+WIDE = (5, 7, 9, 11, 13, 16, 17, 19, 23, 29, 31, 37, 41, 43)
+
+EDGES = [
+    # Empty batches, size 1, and sizes off the block size come first in each group.
+    c.nodes(0, 5, 3, 5), c.nodes(2, 0, 3, 7), c.nodes(1, 1, 1, 1), c.nodes(3, 257, 5, 257),
+    c.nodes(9, 1031, 7, 1031), c.nodes(2, 99, 3, 2**31), c.nodes(2, 99, 3, 2**31 + 1),
+    c.nodes(2, 99, 3, 2**62 - 57), c.nodes(2, 99, 3, 2**62),
+    c.fft(0, 7), c.fft(1, 1), c.fft(3, 2), c.fft(5, 53), c.fft(3, 257, True), c.fft(3, 360),
+    c.fft(1, 1537),  # the first size above 48 KiB
+    c.fft(3, 2048), c.fft(3, 2049), c.fft(5, 3457, True),  # the switch to cuFFT
+    c.identify(0, 53, (2, 3), 300), c.identify(1, 53, (1,), 40), c.identify(3, 307, (3, 4, 5), 15000),
+    c.identify(2, 53, WIDE, 2**62),
+    c.pick(0, 53, (2, 3), 4), c.pick(1, 53, (1,), 1), c.pick(3, 59, (3, 4, 5), 101),
+    c.estimate(0, 5, True), c.estimate(1, 1, True), c.estimate(5, 2, False), c.estimate(7, 56, True),
+    c.estimate(3, 65, False), c.estimate(3, 600, True),
+    c.estimate(1, 8192, True), c.estimate(1, 8193, True),  # the switch to the portable sort
+    c.decode_phases(0, 2, 5), c.decode_phases(1, 1, 1), c.decode_phases(131, 5, 33),
+    c.decode_columns(0, 2, 3), c.decode_columns(1, 1, 1), c.decode_columns(20, 3, 33),
+    c.decode_columns(20, 2, 8, modulus=26), c.decode_columns(3, 1, 300),
+    c.scatter(0, 2, 3), c.scatter(4, 0, 3), c.scatter(1, 1, 1), c.scatter(301, 3, 4, outputs=2),
+    c.scatter(40, 3, 4, reach=2**62),
+    c.gather(0, 2, 3), c.gather(4, 0, 3), c.gather(1, 1, 1), c.gather(301, 3, 4, outputs=2),
+    c.gather(40, 3, 4, reach=2**62),
+    c.evaluate(0, 3, 2), c.evaluate(3, 0, 2), c.evaluate(1, 1, 1), c.evaluate(7, 259, 3, 4),
+    c.evaluate(7, 20, 3, 5),  # the switch to a matrix product
+    c.window(0, 4, 5, 2), c.window(1, 1, 1, 1), c.window(2, 77, 53, 6),
+    c.window(1, 40, 127, 2), c.window(1, 40, 129, 2), c.window(1, 3, 513, 2), c.window(1, 2, 4097, 1),
+]  # fmt: skip

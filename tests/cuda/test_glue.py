@@ -1,0 +1,178 @@
+"""backend="cupy" end to end on the stand-in, and the stand-in against the real CuPy."""
+
+import importlib.util
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpusft
+from gpusft import problems
+from gpusft._cli import cases, main, selftest
+
+from ..support import Recorder, assert_same_terms, plain
+from . import standin
+
+ALGORITHMS = [gpusft.phase_encoding, gpusft.two_dim_dft]
+SFT = gpusft.NonequispacedSFT(0.3)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_same_nodes_and_terms_as_numpy(algorithm, card):
+    space = gpusft.HyperbolicCross(3, 9)
+    truth = problems.random_polynomial(space, 6, rng=0)
+    on_host, on_card = Recorder(truth), Recorder(truth)
+    expected = algorithm(on_host, space, 6, sft=SFT, rng=1)
+    result = algorithm(on_card, space, 6, sft=SFT, rng=1, backend="cupy")
+    assert isinstance(result.coefficients, standin.ndarray)
+    assert isinstance(result.frequencies, standin.ndarray)
+    assert np.array_equal(on_host.points, on_card.points)
+    assert_same_terms(result, expected, 1e-12)
+    assert_same_terms(result, truth)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_launches_and_synchronisations_grow_neither_with_the_batch_nor_with_s(algorithm, card):
+    def cost(dim, width, sparsity):
+        space = gpusft.Cube(dim, width)
+        f = plain(problems.random_polynomial(space, 3, rng=0))
+        card.__init__()
+        sft = gpusft.NonequispacedSFT(0.2)
+        result = algorithm(f, space, sparsity, sft=sft, bandwidth=10**5, rng=0, backend="cupy")
+        assert result.converged
+        assert card.downloaded < result.samples  # in bytes: no points, samples or buckets
+        return np.array([card.kernels.total(), card.operations, card.syncs])
+
+    small = cost(2, 3, 4)
+    assert (cost(5, 9, 4) <= small).all()
+    assert (cost(2, 9, 30) <= small).all()
+
+
+def test_a_batch_is_split_to_fit_memory_and_refused_if_one_line_does_not(card):
+    space = gpusft.Cube(3, 9)
+    truth = problems.random_polynomial(space, 5, rng=0)
+    options = {"sft": SFT, "rng": 0, "backend": "cupy"}
+    assert_same_terms(gpusft.two_dim_dft(truth, space, 5, max_memory=2**20, **options), truth)
+    assert card.kernels["decode_columns"] == 1 < card.kernels["estimate"]
+    with pytest.raises(ValueError, match="max_memory"):
+        gpusft.two_dim_dft(truth, space, 200, max_memory=2**16, **options)
+
+
+def exercise(**run):
+    """Every public call that touches a device."""
+    space = gpusft.HyperbolicCross(2, 9)
+    truth = problems.random_polynomial(space, 3, rng=0)
+    for algorithm in ALGORITHMS:
+        for sft in (SFT, gpusft.DiscreteSFT(r=3), gpusft.DenseFFT()):
+            assert_same_terms(algorithm(plain(truth), space, 3, sft=sft, rng=0, **run), truth)
+    assert gpusft.sparse_fft(np.ones(5000), 2, rng=0, **run).converged
+    assert gpusft.approximate(truth, space, rng=0, **run).converged
+    options = {"periodic": [True, False], "domain": [(0, 1), (1, 2)], "rng": 0}
+    result = gpusft.approximate(lambda x: x[:, 1:] ** 2 * x[:, :1] ** 0, space, **options, **run)
+    assert np.allclose(result.gradient([[0.5, 1.5]]).get(), [[0, 3]])
+    return result
+
+
+def test_all_work_is_on_the_chosen_device_and_the_callers_stream(card):
+    with standin.stream("mine"):
+        result = exercise(backend="cupy", device=1)
+    assert card.places == {(1, "mine")}
+    assert result.coefficients.device.id == 1 and card.current.device == 0
+
+
+def test_workers_hand_f_arrays_on_their_device(card):
+    space, seen = gpusft.Cube(2, 5), set()
+    truth = problems.random_polynomial(space, 3, rng=0)
+
+    def f(x):
+        seen.add((type(x), x.device.id))
+        return truth(x)
+
+    with ThreadPoolExecutor(2) as pool:
+        result = gpusft.approximate(f, space, rng=0, backend="cupy", device=1, executor=pool)
+    assert seen == {(standin.ndarray, 1)}
+    assert_same_terms(result, truth)
+
+
+def test_only_auto_falls_back(card, monkeypatch):
+    def solve(backend, **run):
+        return gpusft.approximate(
+            lambda x: x[:, 0] * 0 + 1, gpusft.Cube(1, 3), backend=backend, **run
+        )
+
+    assert isinstance(solve("auto").coefficients, standin.ndarray)
+    assert isinstance(solve(standin.cupy).coefficients, standin.ndarray)
+    with pytest.raises(ValueError, match="device must be below 2"):
+        solve("cupy", device=2)
+    card.devices = 0
+    for _ in ("no GPU", "no CuPy"):
+        assert isinstance(solve("auto").coefficients, np.ndarray)
+        with pytest.raises(gpusft.BackendUnavailableError, match="cuda12.*cuda13"):
+            solve("cupy")
+        assert main(["selftest"]) == 2
+        monkeypatch.setitem(sys.modules, "cupy", None)
+
+
+@pytest.fixture
+def small_selftest(monkeypatch):
+    monkeypatch.setattr(selftest, "LINES", 1)
+    monkeypatch.setattr(selftest, "SPARSITY", 3)
+
+
+def test_selftest_passes_and_runs_every_kernel(card, small_selftest, capsys):
+    assert main(["selftest"]) == 0
+    assert "CPU emulator, sm_75" in capsys.readouterr().out
+    assert set(card.kernels) == set(standin.emulator.NAMES)
+
+
+def test_selftest_reports_a_wrong_kernel(card, small_selftest, capsys, monkeypatch):
+    monkeypatch.setattr("gpusft._backend.cuda.INLIER_RADIUS", 2.0)
+    monkeypatch.setattr(
+        cases,
+        "typical",
+        lambda _: [cases.estimate(9, 20, True)],
+    )
+    assert main(["selftest"]) == 1
+    assert "FAILED" in next(
+        row for row in capsys.readouterr().out.splitlines() if "estimate" in row
+    )
+
+
+@pytest.mark.gpu
+def test_selftest_on_hardware():
+    assert main(["selftest"]) == 0
+
+
+@pytest.mark.gpu
+def test_a_stream_on_hardware():
+    import cupy
+
+    with cupy.cuda.Stream(non_blocking=True):
+        assert exercise(backend="cupy").converged
+
+
+def check_against_real_cupy(calls):
+    script = Path(__file__).with_name("real_cupy.py")
+    command = [sys.executable, script]
+    done = subprocess.run(
+        command, input=json.dumps(calls), capture_output=True, text=True, check=True
+    )
+    return done.stdout.splitlines()
+
+
+def test_every_cupy_call_exists_in_the_real_package(card, small_selftest):
+    sys.modules.pop("cupy")
+    if importlib.util.find_spec("cupy") is None:
+        pytest.skip("needs CuPy, though no GPU")
+    sys.modules["cupy"] = standin.cupy
+    exercise(backend="cupy")
+    main(["selftest"])
+    calls = sorted(standin.calls)
+    assert {"RawKernel.__call__", "fft.ifft", "argsort"} <= {name for name, _, _ in calls}
+    wrong = [["no_such_function", 0, []], ["asarray", 1, ["device"]], ["ndarray.get", 1, ["to"]]]
+    complaints = check_against_real_cupy([*calls, *wrong])
+    assert [line.split(":")[0] for line in complaints] == [name for name, _, _ in wrong]
