@@ -67,7 +67,7 @@ def median_seconds(work: Callable[[], Any], repeats: int = 5) -> float:
     return float(np.median([timed(work)[1] for _ in range(repeats)]))
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
     if sys.platform == "linux":  # ru_maxrss would inherit the parent's peak across exec
         with open("/proc/self/status") as status:
             return next(1024 * int(row.split()[1]) for row in status if row.startswith("VmHWM"))
@@ -75,7 +75,7 @@ def _peak_bytes() -> int:
 
 
 def _with_peak(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
-    return work(*args), _peak_bytes() / 1e6
+    return work(*args), peak_bytes() / 1e6
 
 
 def isolated(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:

@@ -8,7 +8,9 @@
 typedef long long i64;
 typedef unsigned long long u64;
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(256)
+// Asking for two blocks a multiprocessor allows 128 registers. Left to itself, the assembler would
+// spill a few to reach the next step of occupancy.
+#define KERNEL extern "C" __global__ void __launch_bounds__(256, 2)
 #define INLINE __device__ __forceinline__
 
 #ifndef DYNAMIC_SHARED

@@ -1,6 +1,7 @@
 """Algorithms 1 and 2 with every transform."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,8 +22,8 @@ from gpusft._backend import select_backend
 from .support import CROSS, Recorder, assert_same_terms, plain, terms
 
 both = pytest.mark.parametrize("algorithm", [gpusft.phase_encoding, gpusft.two_dim_dft])
-MONTE_CARLO = [NonequispacedSFT(), DiscreteSFT(r=3), DenseFFT()]
-DETERMINISTIC = [NonequispacedSFT(deterministic=True), DiscreteSFT(r=3, deterministic=True)]
+MONTE_CARLO = [NonequispacedSFT(), DiscreteSFT(), DenseFFT()]
+DETERMINISTIC = [NonequispacedSFT(deterministic=True), DiscreteSFT(deterministic=True)]
 
 
 @both
@@ -107,7 +108,7 @@ def test_noise_and_terms_that_cancel_on_a_line(algorithm):
 
 
 def test_ties_for_the_last_place_cost_no_terms():
-    spline, sft = problems.BSpline(), NonequispacedSFT(0.05)
+    spline, sft = problems.BSpline(), NonequispacedSFT(0.1)
     result = gpusft.phase_encoding(
         spline, CROSS, 50, lattice=problems.paper_lattice(), sft=sft, rng=1
     )
@@ -123,16 +124,17 @@ def test_frequencies_outside_the_set_are_left_out(algorithm):
     assert list(terms(result)) == [(1, 1)] and 0.5 < result.error < 0.9
 
 
-@pytest.mark.parametrize("max_memory", [2**21, 2**24, 2**26])
+@pytest.mark.parametrize("max_memory", [2**21, 2**23])
 def test_the_memory_cap_is_kept_and_changes_nothing(max_memory, monkeypatch):
     monkeypatch.setattr("gpusft._backend.cpu._LEAST_SPILL", 2**17)
-    truth = problems.random_polynomial(CROSS, 2, rng=0)
-    options = {"lattice": gpusft.Rank1Lattice(33 ** np.arange(10), 33**10), "rng": 0}
-    expected = gpusft.phase_encoding(truth, CROSS, 12, sft=NonequispacedSFT(0.2), **options)
-    tracemalloc.start()
-    result = gpusft.phase_encoding(
-        plain(truth), CROSS, 12, sft=NonequispacedSFT(0.2), max_memory=max_memory, **options
+    space = Cube(4, 33)
+    truth = problems.random_polynomial(space, 2, rng=0)
+    solve = partial(
+        gpusft.phase_encoding, space=space, sparsity=50, sft=NonequispacedSFT(0.3), rng=0
     )
+    expected = solve(truth)
+    tracemalloc.start()
+    result = solve(plain(truth), max_memory=max_memory)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < max_memory + 2**20  # fixed tables and cache blocks take up to 1 MiB

@@ -19,7 +19,7 @@ def signal(length):
 
 @pytest.mark.parametrize("length", [1, 2, 3, 36, 97, 1000, 10007, 2**17])
 @pytest.mark.parametrize(
-    "sft", [None, DenseFFT(), DiscreteSFT(r=3), DiscreteSFT(3, deterministic=True)], ids=repr
+    "sft", [None, DenseFFT(), DiscreteSFT(), DiscreteSFT(deterministic=True)], ids=repr
 )
 def test_vectors_of_any_length(length, sft):
     truth, a = signal(length)
@@ -31,7 +31,7 @@ def test_vectors_of_any_length(length, sft):
 def test_vectors_on_every_backend(run, backend):
     truth, a = signal(3001)
     for vector in (a, backend.asarray(a)):
-        result = sparse_fft(vector, 4, sft=DiscreteSFT(r=3), rng=0, **run)
+        result = sparse_fft(vector, 4, sft=DiscreteSFT(), rng=0, **run)
         assert backend.owns(result.coefficients)
         assert_same_terms(result, truth)
 

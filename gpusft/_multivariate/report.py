@@ -1,13 +1,12 @@
 """Turning terms into a result with a measured error."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._backend import HOST, Backend
 from .._sampling import Sampler
 from .._series import DEFAULT_RTOL, Domain, Result, relative_error
-
-_ROUNDING = 1e-13
-"""Terms below this share of the whole are rounding errors of the transform, not coefficients."""
 
 _CAUSES = (
     "Likely causes: more terms than the sparsity allows, noise or single precision in the values, "
@@ -35,13 +34,27 @@ def check_points(sampler: Sampler, count: int) -> np.ndarray:
     return points
 
 
-def significant(backend: Backend, k: np.ndarray, c: np.ndarray) -> Result:
-    """The terms of one of the paper's transforms that are not rounding errors."""
-    keep = np.abs(c) > _ROUNDING * np.hypot.reduce(np.abs(c), initial=0.0)
-    return unrecorded(backend, Domain(k.shape[1]), k[keep], c[keep])
+def judged(
+    backend: Backend,
+    k: np.ndarray,
+    c: np.ndarray,
+    real: bool,
+    samples: int,
+    error_of: Callable[[Result], float],
+) -> Result:
+    """The result of one of the paper's transforms, with its error."""
 
+    def above(share: float) -> tuple[Result, float]:
+        keep = np.abs(c) > share * np.hypot.reduce(np.abs(c), initial=0.0)
+        result = unrecorded(backend, Domain(k.shape[1]), k[keep], c[keep])
+        result._real |= real
+        return result, error_of(result)
 
-def recorded(result: Result, samples: int, error: float) -> Result:
+    # The transforms always fill their 2s places. On exact data the spare ones hold rounding
+    # errors, which show themselves by being no larger than the error that is left.
+    result, error = above(1e-13)
+    if 1e-13 < 2 * error < 1e-6:
+        result, error = above(2 * error)
     converged = error <= DEFAULT_RTOL
     message = (
         "Recovered to the default tolerance of 1e-8."
@@ -52,8 +65,10 @@ def recorded(result: Result, samples: int, error: float) -> Result:
     return result
 
 
-def measured(sampler: Sampler, result: Result) -> Result:
-    """Record the error of one of the paper's transforms on fresh random points."""
+def measured(sampler: Sampler, k: np.ndarray, c: np.ndarray) -> Result:
+    """`judged`, on fresh random points."""
     x = check_points(sampler, check_count(sampler.count))
-    error = relative_error(sampler.at(x)[:, 0], result(x))
-    return recorded(result, sampler.count, error)
+    truth = sampler.at(x)[:, 0]
+    return judged(
+        sampler.backend, k, c, sampler.real, sampler.count, lambda r: relative_error(truth, r(x))
+    )

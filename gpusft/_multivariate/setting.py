@@ -18,7 +18,7 @@ from .._univariate import (
     describe,
     spectra,
 )
-from .report import measured, significant
+from .report import measured
 
 
 def checked_bandwidth(bandwidth: Any) -> int:
@@ -122,4 +122,4 @@ class Setting:
         dots = dot_mod(k, z[None], self.modulus)[:, 0] if self.modulus else k @ z
         keep = (dots == omega) & self.space._holds(k) & (v != 0)
         terms = leading_terms(k[keep], v[keep], 2 * self.sparsity, sampler.real, sampler.domain)
-        return measured(sampler, significant(sampler.backend, *terms))
+        return measured(sampler, *terms)

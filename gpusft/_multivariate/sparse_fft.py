@@ -22,7 +22,7 @@ from .._univariate import (
     describe,
     spectra,
 )
-from .report import check_count, measured, recorded, significant
+from .report import check_count, judged, measured
 from .setting import cheaper_transform, checked_bandwidth
 
 _DENSE_BIAS = 3
@@ -51,7 +51,9 @@ def _terms(
     return omega[c != 0, None], c[c != 0]
 
 
-def _result(lines: Lines, k: np.ndarray, c: np.ndarray, sparsity: int, real: bool) -> Result:
+def _leading(
+    lines: Lines, k: np.ndarray, c: np.ndarray, sparsity: int, real: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """In B_M the frequency M/2 has no partner -M/2, so it stays out of the pairing."""
     lone = real & (2 * k[:, 0] == lines.bandwidth)
     paired, count = ~lone, 2 * sparsity
@@ -59,13 +61,11 @@ def _result(lines: Lines, k: np.ndarray, c: np.ndarray, sparsity: int, real: boo
     if lone.any() and (len(pairs[1]) < count or abs(c[lone][0]) > np.abs(pairs[1]).min()):
         pairs = leading_terms(k[paired], c[paired], count - 1, real, Domain(1))
         pairs = np.concatenate([pairs[0], k[lone]]), np.concatenate([pairs[1], c[lone].real])
-    result = significant(lines._backend, *pairs)
-    result._real |= real
-    return result
+    return pairs
 
 
 def _vector_transform(backend: Backend, sparsity: int, length: int) -> SparseTransform:
-    sparse = DiscreteSFT(r=1 if length >= 2**23 else 2)  # either way the filter is good to 1e-8
+    sparse = DiscreteSFT()
     if DenseFFT._bytes(backend, length) > backend.max_memory:
         return sparse
     dense = length <= 4 * sparsity or length * _DENSE_BIAS <= sparse._reads(sparsity, length)
@@ -91,15 +91,17 @@ def _of_vector(
     with run.backend.activate():
         lines = VectorLines(run.backend, vector)
         k, c = _terms(sft or _vector_transform(run.backend, sparsity, length), lines, sparsity, rng)
-        result = _result(
-            lines, k, c, sparsity, not library.isdtype(vector.dtype, "complex floating")
-        )
         index = rng.integers(length, size=check_count(lines.reads[0]))
         truth = to_host(lines.entries(index))[0]
-    # The phases k·j/M are reduced in integers: in floats they would lose log2(M) bits.
-    turns = mulmod(result._k.T % length, index[:, None], length) / length
-    error = relative_error(truth, np.exp(2j * np.pi * turns) @ result._c)
-    return recorded(result, lines.reads[0], error)
+
+    def error_of(series: Result) -> float:
+        # The phases k·j/M are reduced in integers: in floats they would lose log2(M) bits.
+        turns = mulmod(series._k.T % length, index[:, None], length) / length
+        return relative_error(truth, np.exp(2j * np.pi * turns) @ series._c)
+
+    real = not library.isdtype(vector.dtype, "complex floating")
+    terms = _leading(lines, k, c, sparsity, real)
+    return judged(run.backend, *terms, real, lines.reads[0], error_of)
 
 
 def sparse_fft(
@@ -170,4 +172,4 @@ def sparse_fft(
         lowest = np.array([-((width - 1) // 2)])
         lines = LatticeLines(sampler, np.ones((1, 1), int), np.zeros((1, 1)), lowest, width)
         k, c = _terms(sft, lines, sparsity, sampler.rng)
-        return measured(sampler, _result(lines, k, c, sparsity, sampler.real))
+        return measured(sampler, *_leading(lines, k, c, sparsity, sampler.real))

@@ -72,8 +72,10 @@ class Sampler:
         )
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         self._cleanup.close()
+        if str(error) == "generator raised StopIteration" and error and error.__cause__:
+            raise error.__cause__ from None  # the function's own, which our generators wrapped
 
     @property
     def count(self) -> int:

@@ -14,6 +14,7 @@ from .lines import Lines
 from .plan import PrimeSettings, nodes_of
 from .recover import largest_terms, lines_per_pass, offered, recover
 
+_LEAST_REACH = 16  # an error of 1e-11, so that short vectors are not short-changed
 _GRID_LIMIT = 2**31  # keeps the product of a node's index and a remainder within int64
 
 
@@ -85,7 +86,7 @@ class DiscreteSFT(PrimeSettings):
     Parameters
     ----------
     r : float
-        At least 1. The filter's error is below ``M**-r``, and its length grows with r.
+        At least 1. The filter's error is below ``M**-r`` and 1e-10; its length grows with r.
     random_scale, deterministic, C, sigma
         As for `NonequispacedSFT`.
     floor : float, optional
@@ -115,9 +116,10 @@ class DiscreteSFT(PrimeSettings):
         object.__setattr__(self, "floor", None if floor is None else real("floor", floor, 0, 1))
 
     def _filters(self, size: int) -> _Filters:
-        log = math.log(max(size, 36))  # the theorem starts at 36; its filter serves below that too
-        sigma = 6 * math.sqrt(self.r * log) / (2 * math.pi)
-        reach = math.ceil(6 * self.r * log / (math.sqrt(2) * math.pi)) + 1
+        # With this width, cutting the Gaussian off and sampling it both err by exp(-πκ/2). The
+        # paper's is wider, and needs twice the entries for the same bound.
+        reach = max(math.ceil(2 / math.pi * (self.r * math.log(size) + 3)), _LEAST_REACH)
+        sigma = math.sqrt(reach / math.pi)
         floor = self.floor or (2 / 3 if self.deterministic else 1 / 4)
         bands = math.ceil(math.pi * sigma / math.sqrt(-2 * math.log(floor)))
         return _Filters(size, sigma, reach, -(-size // bands))

@@ -18,7 +18,7 @@
 #define __global__
 #define __device__
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __align__(bytes) alignas(bytes)
 #define DYNAMIC_SHARED(type, name) type* name = static_cast<type*>(shared_memory)
 
@@ -64,8 +64,11 @@ static void* poisoned(size_t bytes) { return memset(malloc(bytes), 0xff, bytes);
 
 #ifdef THREADED
 
+// Two barriers take turns. With one, a thread that reaches the next wait early would publish its
+// writes to those still leaving the last, and ThreadSanitizer would see no race.
 thread_local pthread_barrier_t* barrier;
-inline void __syncthreads() { pthread_barrier_wait(barrier); }
+thread_local int turn;
+inline void __syncthreads() { pthread_barrier_wait(barrier + (turn ^= 1)); }
 
 // A record is: kernel, blocks, threads, shared bytes; then for each argument a value, or a length
 // and that many bytes. All numbers are 64 bits wide.
@@ -86,15 +89,15 @@ int main(int, char** argv) {
             }
             arguments.push_back(&words[i]);
         }
-        std::vector<pthread_barrier_t> barriers(gridDim.x);
+        std::vector<pthread_barrier_t> barriers(2 * gridDim.x);
+        for (auto& fresh : barriers) pthread_barrier_init(&fresh, nullptr, blockDim.x);
         std::vector<std::thread> threads;
         for (unsigned block = 0; block < gridDim.x; ++block) {
-            pthread_barrier_init(&barriers[block], nullptr, blockDim.x);
             owned.push_back(poisoned(launch[3]));
             for (unsigned thread = 0; thread < blockDim.x; ++thread) {
                 threads.emplace_back([&, block, thread, memory = owned.back()] {
                     blockIdx.x = block, threadIdx.x = thread;
-                    shared_memory = memory, barrier = &barriers[block];
+                    shared_memory = memory, barrier = &barriers[2 * block];
                     entry.call(arguments.data());
                 });
             }

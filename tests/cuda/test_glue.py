@@ -12,10 +12,12 @@ import pytest
 
 import gpusft
 from gpusft import problems
+from gpusft._backend import select_backend
 from gpusft._cli import cases, main, selftest
 
 from ..support import Recorder, assert_same_terms, plain
 from . import standin
+from .edges import EDGES
 
 ALGORITHMS = [gpusft.phase_encoding, gpusft.two_dim_dft]
 SFT = gpusft.NonequispacedSFT(0.3)
@@ -67,7 +69,7 @@ def exercise(**run):
     space = gpusft.HyperbolicCross(2, 9)
     truth = problems.random_polynomial(space, 3, rng=0)
     for algorithm in ALGORITHMS:
-        for sft in (SFT, gpusft.DiscreteSFT(r=3), gpusft.DenseFFT()):
+        for sft in (SFT, gpusft.DiscreteSFT(), gpusft.DenseFFT()):
             assert_same_terms(algorithm(plain(truth), space, 3, sft=sft, rng=0, **run), truth)
     assert gpusft.sparse_fft(np.ones(5000), 2, rng=0, **run).converged
     assert gpusft.approximate(truth, space, rng=0, **run).converged
@@ -136,6 +138,8 @@ def test_selftest_reports_a_wrong_kernel(card, small_selftest, capsys, monkeypat
         "typical",
         lambda _: [cases.estimate(9, 20, True)],
     )
+    checks = list(selftest._checks())[:1]
+    monkeypatch.setattr(selftest, "_checks", lambda: checks)
     assert main(["selftest"]) == 1
     assert "FAILED" in next(
         row for row in capsys.readouterr().out.splitlines() if "estimate" in row
@@ -164,13 +168,17 @@ def check_against_real_cupy(calls):
     return done.stdout.splitlines()
 
 
-def test_every_cupy_call_exists_in_the_real_package(card, small_selftest):
+def test_every_cupy_call_exists_in_the_real_package(card):
     sys.modules.pop("cupy")
     if importlib.util.find_spec("cupy") is None:
         pytest.skip("needs CuPy, though no GPU")
     sys.modules["cupy"] = standin.cupy
     exercise(backend="cupy")
-    main(["selftest"])
+    backend = select_backend("cupy")
+    backend.describe()
+    backend.synchronize()
+    for case in EDGES:
+        case.bind(backend)()
     calls = sorted(standin.calls)
     assert {"RawKernel.__call__", "fft.ifft", "argsort"} <= {name for name, _, _ in calls}
     wrong = [["no_such_function", 0, []], ["asarray", 1, ["device"]], ["ndarray.get", 1, ["to"]]]

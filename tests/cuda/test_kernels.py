@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from gpusft._backend import Backend, launch, select_backend
+from gpusft._backend import Backend, cuda, launch, select_backend
 from gpusft._cli import cases
 
 from . import emulator, standin
@@ -79,6 +79,7 @@ def test_long_transforms_are_split_to_fit_memory(card):
 
 def recorded(some, card, monkeypatch):
     monkeypatch.setattr(launch, "MAX_BLOCKS", 2)  # so that each block loops, and two can race
+    monkeypatch.setattr(cuda, "MAX_THREADS", 32)  # each is an OS thread here
     card.records = []
     agree(some)
     return card.records
@@ -96,7 +97,7 @@ def test_clean_under_the_sanitizers(sanitizer, card, monkeypatch):
     ("sanitizer", "original", "planted", "complaint"),
     [
         ("address", "i < n ? row[i]", "i <= n ? row[i]", "heap-buffer-overflow"),
-        ("thread", "cplx{0, 0};\n        __syncthreads();", "cplx{0, 0};", "data race"),
+        ("thread", "odd;\n        }\n        __syncthreads();", "odd;}", "data race"),
     ],
     ids=["out of bounds", "missing barrier"],
 )

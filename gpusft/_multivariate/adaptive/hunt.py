@@ -45,6 +45,9 @@ def hunt(
         missing, top = missing_terms(model, noise)
         if missing < 0.5 or top < relief.level / 1e3:
             break
+        # Regular spectra collide in families, which leaves more buckets empty than the count
+        # assumes. Each lattice that yields nothing therefore makes the next one larger.
+        missing *= 1.5**idle
         level = min(relief.level, top) / (100 if relief.clean else 1)
         code = min(codes, key=lambda c: (c.lines + 1) * _size(c, missing, noise, level))
         size, most = _size(code, missing, noise, level), room() // (code.lines + 1)
@@ -67,5 +70,5 @@ def hunt(
         if left < missing - lone / 20 and (left < fewest - 0.5 or left > 30):
             found, idle, fewest = True, 0.0, left
         else:
-            idle += float(np.clip(lone / 3, 0.75, 3))
+            idle += float(np.clip(lone / 3, 0.75, 1.4))
     return found

@@ -25,7 +25,8 @@ def _worth_reading(model: Model, lattice: Lattice, noise: float) -> np.ndarray:
         length += np.sqrt(heights).sum(axis=0)
     energy, level = energy / (lines + 1), (length / (lines + 1)) ** 2
     least = scipy.special.gammainccinv(lines + 1, min(1e-2, 1e3 / size)) / (lines + 1) * noise
-    even = energy - level <= np.maximum(3 * noise, energy / lattice.code.needs)
+    slack = max(1 / lattice.code.needs, 1e-12)  # the difference below cancels to rounding
+    even = energy - level <= np.maximum(3 * noise, energy * slack)
     return np.flatnonzero(even & (energy > max(least, noise * lattice.code.needs / 4)))
 
 

@@ -1,0 +1,48 @@
+"""``python benchmarks/ [names] [--backend cupy]``. It exits with 1 if a target is missed."""
+
+import argparse
+import importlib
+import sys
+from pathlib import Path
+
+sys.path[0] = str(Path(__file__).resolve().parents[1])
+
+import gpusft
+from benchmarks.harness import Report
+from gpusft._backend import CudaBackend, select_backend
+
+USUAL = ["paper", "speed", "adaptive", "scaling", "vectors", "lattices", "engineering"]
+LONG = ["honesty", "peers", "figures"]
+ON_GPU = ["paper", "speed", "adaptive", "scaling", "vectors", "figures"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python benchmarks/", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"by default {USUAL}; also {LONG}")
+    parser.add_argument("--backend", choices=["numpy", "cupy"], default="numpy")
+    parser.add_argument("--runs", type=int, help="figures: runs for every point; the paper has 100")
+    parser.add_argument("--resume", action="store_true", help="figures: keep the stored points")
+    options = parser.parse_args()
+    if unknown := set(options.names) - {*USUAL, *LONG}:
+        parser.error(f"unknown benchmarks {sorted(unknown)}; choose from {USUAL + LONG}")
+    try:
+        backend = select_backend(options.backend)
+    except gpusft.BackendUnavailableError as error:
+        print(f"skipped: {error}")
+        return 0
+    print(backend.describe() if isinstance(backend, CudaBackend) else "NumPy on the CPU")
+
+    report = Report(options.backend)
+    for name in options.names or USUAL:
+        if options.backend == "cupy" and name not in ON_GPU:
+            print(f"\n{name}: skipped, as it measures the host only")
+            continue
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n{name}: {module.__doc__}", flush=True)
+        module.run(report, *([options.runs, options.resume] if name == "figures" else []))
+    print(f"\nMissed: {report.missed}" if report.missed else "\nAll targets met.")
+    return int(bool(report.missed))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
