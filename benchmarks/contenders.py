@@ -44,13 +44,13 @@ def qsft(f: Any, seed: int, q: int) -> gpusft.FourierSeries:
     return gpusft.FourierSeries((k + q // 2) % q - q // 2, list(found.values()))
 
 
-def tt_fourier(f: Any, seed: int, rank: int | None, sweeps: int) -> Any:
+def tt_fourier(f: Any, seed: int, rank: int | None, sweeps: int | None) -> Any:
     """teneva's TT-cross on 33 points a side, read as a trigonometric interpolant."""
     import teneva
 
     growth = {"dr_min": int(rank is None), "dr_max": int(rank is None)}
     start = teneva.rand([33] * 10, rank or 1, seed=seed)
-    cores = teneva.cross(lambda i: f(i / 33), start, nswp=sweeps, cache={}, **growth)
+    cores = teneva.cross(lambda i: f(i / 33), start, nswp=sweeps or 20, e=1e-6, cache={}, **growth)
 
     def interpolant(x: np.ndarray) -> np.ndarray:
         row = np.ones((len(x), 1))

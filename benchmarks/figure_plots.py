@@ -16,12 +16,13 @@ NOISY = [
     ("success", "SNR in dB", "share of runs with all frequencies"),
     ("error", "SNR in dB", "relative ℓ² error"),
 ]
-PANELS = {
-    "1": ("Exact polynomials", [("samples", "terms, in H₃₃¹⁰", "samples"), ("samples", "dimension of the cuboid, 100 terms", "samples")]),
+BY_TERMS = ("samples", "terms", "samples")
+PANELS = {  # for each panel: the measure and the labels of the axes
+    "1": ("Exact polynomials", [BY_TERMS, ("samples", "dimension of the cuboid", "samples")]),
     "2": ("100 random terms with noise", NOISY),
     "3": ("The weighted cross with noise", NOISY),
-    "4": ("The B-spline function", [("samples", "terms", "samples"), ("error", "terms", "relative L² error")]),
-}  # fmt: skip
+    "4": ("The B-spline function", [BY_TERMS, ("error", "terms", "relative L² error")]),
+}
 
 Row = dict[str, Any]
 

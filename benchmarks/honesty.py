@@ -21,5 +21,5 @@ def run(report: Report) -> None:
         ratios = np.array([o.result.error / o.true_error for o in own if o.true_error > 1e-12])
         close = np.count_nonzero((ratios > 0.5) & (ratios < 2))
         converged = sum(o.result.converged for o in own)
-        text = f"{converged} of {len(own)} converged; error within a factor 2 in {close} of {len(ratios)}"
-        report.note(kind.__name__, text)
+        text = f"{converged} of {len(own)} converged; error within a factor of 2"
+        report.note(kind.__name__, f"{text} in {close} of {len(ratios)}")

@@ -24,7 +24,9 @@ def polynomial(seed: int, terms: int, dim: int = 10) -> Any:
 
 
 def spline(seed: int) -> Any:
-    return problems.BSpline(), Model(problems.BSpline(), np.array([(0, 1)] * 10)).error
+    return problems.BSpline(), partial(
+        Model(problems.BSpline(), np.array([(0, 1)] * 10)).error, points=100_000
+    )
 
 
 def surrogate(seed: int) -> Any:
@@ -74,7 +76,8 @@ def _race(report: Report, title: str, job: Job, runs: int = 5, **entries: Any) -
     scores = []
     for name, contender in entries.items():
         s = isolated(_runs, job, contender, runs)[0]
-        text = f"{s.samples:>11,.0f}{s.error:>9.1e}{s.seconds:>9.2f}{s.outside:>10.2f}{s.megabytes:>6.0f}"
+        times = f"{s.seconds:>9.2f}{s.outside:>10.2f}"
+        text = f"{s.samples:>11,.0f}{s.error:>9.1e}{times}{s.megabytes:>6.0f}"
         report.note(f"  {name.replace('_', ' ')}", text)
         scores.append(s)
     return scores
@@ -92,10 +95,11 @@ def _sparse(report: Report) -> None:
 
 
 def _compressible(report: Report) -> None:
-    us, adaptive, _ = _race(
+    us, adaptive, *_ = _race(
         report, "the B-spline, to 4.8e-3", spline,
         gpusft=partial(by.ours, max_samples=12_000),
-        teneva_adaptive_rank=partial(by.tt_fourier, rank=None, sweeps=3),
+        teneva_adaptive_rank=partial(by.tt_fourier, rank=None, sweeps=None),
+        teneva_told_to_stop_after_2_sweeps=partial(by.tt_fourier, rank=None, sweeps=2),
         teneva_told_rank_5=partial(by.tt_fourier, rank=5, sweeps=1),
     )  # fmt: skip
     report.at_most("  our error", us.error, 4.8e-3)

@@ -1,5 +1,6 @@
 """The library's own time, as ratios to NumPy and SciPy in the same run."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,8 @@ def _outside(algorithm: Any, f: Any, sparsity: int, backend: str, repeats: int) 
     options = {"lattice": problems.paper_lattice(), "sft": gpusft.NonequispacedSFT(0.3)}
     for seed in range(repeats):
         box, before = BlackBox(f), _fft_seconds_per_point()
-        _, seconds = timed(
-            lambda: algorithm(box, CROSS, sparsity, rng=seed, backend=backend, **options)
-        )  # noqa: B023
+        solve = partial(algorithm, box, CROSS, sparsity, rng=seed, backend=backend, **options)
+        seconds = timed(solve)[1]
         reference = (before + _fft_seconds_per_point()) / 2
         ratios.append((seconds - box.seconds) / box.samples / reference)
     return float(np.median(ratios))
@@ -60,5 +60,5 @@ def run(report: Report) -> None:
     for terms, points in ((100, 50_000), (2000, 4000)):
         series = problems.random_polynomial(CROSS, terms, rng=0)
         x, direct = np.random.default_rng(0).random((points, 10)), _plain(terms)
-        ratio = median_seconds(lambda: direct(x)) / median_seconds(lambda: series(x))  # noqa: B023
+        ratio = median_seconds(partial(direct, x)) / median_seconds(partial(series, x))
         report.at_least(f"series(x) against exp(2πi x·k) @ c, {terms} terms", ratio, 2)

@@ -1,5 +1,6 @@
 """Saving and loading."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ DATA = Path(__file__).parent / "data"
 
 
 def stored_result():
-    """The call that wrote data/result-v1.npz."""
+    """The call that wrote data/result-v1.npz and data/result-v1.pickle."""
     return gpusft.approximate(
         lambda x: np.stack([x[:, 0] ** 2, np.cos(2 * np.pi * x[:, 1])], axis=1),
         gpusft.Cube(2, 9), domain=[(1, 3), (0, 1)], periodic=[False, True], rng=0,
@@ -34,8 +35,10 @@ def test_a_round_trip_keeps_everything_and_plain_numpy_reads_it(tmp_path):
     assert [p.name for p in tmp_path.iterdir()] == ["no suffix"]
 
 
-def test_format_version_1():
-    result = gpusft.load(DATA / "result-v1.npz")
+@pytest.mark.parametrize("name", ["result-v1.npz", "result-v1.pickle"])
+def test_format_version_1(name):
+    path = DATA / name
+    result = gpusft.load(path) if path.suffix == ".npz" else pickle.loads(path.read_bytes())
     assert np.allclose(result([2.5, 0.5]), [6.25, -1]) and result([2.5, 0.5]).dtype == np.float64
     assert result.converged and result.error < 1e-12 and result.samples > 0 and result.message
     assert result.domain.tolist() == [[1, 3], [0, 1]] and result.periodic.tolist() == [False, True]
@@ -72,9 +75,13 @@ def test_damage_is_reported_or_harmless(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "word"),
-    [({"version": 2}, "newer"), ({"format": "other"}, "not a gpusft"), ({"coefficients": [1]}, "damaged"),
-     ({"message": np.array([{}])}, "damaged")],
-)  # fmt: skip
+    [
+        ({"version": 2}, "newer"),
+        ({"format": "other"}, "not a gpusft"),
+        ({"coefficients": [1]}, "damaged"),
+        ({"message": np.array([{}])}, "damaged"),
+    ],
+)
 def test_newer_and_foreign_files(change, word, tmp_path):
     with np.load(DATA / "result-v1.npz") as archive:
         np.savez(tmp_path / "a.npz", **(dict(archive) | change))

@@ -46,7 +46,7 @@ class CpuBackend(Backend):
 
     @property
     def block_bytes(self) -> int:
-        return min(super().block_bytes, 4 * 2**20)
+        return min(super().block_bytes, 8 * 2**20)
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:
@@ -106,7 +106,7 @@ class CpuBackend(Backend):
         """Unshifted points. The last lattice is kept: most lines share theirs with the next."""
         if not isinstance(index, slice):
             return mulmod(z[None, :], index[:, None], size) / float(size)
-        if 8 * size * len(z) > 2 * self.block_bytes:
+        if 8 * size * len(z) > self.block_bytes:
             return self._lattice(z, size, np.arange(index.start, index.stop))
         key, points = self._unshifted
         if key != (size, z.tobytes()):

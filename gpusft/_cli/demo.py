@@ -31,10 +31,13 @@ def _row(name: str, solve: Callable[[], Result]) -> Result:
 def run(backend: str, device: int | None) -> bool:
     """Return whether every exactly sparse problem was recovered."""
     print(
-        f"gpusft on {select_backend(backend, device).name}. Errors are relative, on fresh points."
+        f"gpusft on {select_backend(backend, device).name}. Relative errors are estimated on fresh points."
     )
     options: dict[str, Any] = {"backend": backend, "device": device, "rng": 1}
-    paper = options | {"lattice": problems.paper_lattice(), "sft": NonequispacedSFT(0.3)}
+    paper: dict[str, Any] = options | {
+        "lattice": problems.paper_lattice(),
+        "sft": NonequispacedSFT(0.3),
+    }
     space = HyperbolicCross(10, 33)
 
     _heading(f"100 random terms among the {space.size:,} frequencies of {space!r}")
@@ -48,9 +51,7 @@ def run(backend: str, device: int | None) -> bool:
     f = problems.random_polynomial(space, 2, rng=0)
     exact.append(_row("two_dim_dft (Algorithm 2)", partial(two_dim_dft, f, space, 2, **paper)))
 
-    _heading(
-        "The paper's B-spline function, which is not sparse (1000 terms leave at least 1.2e-02)"
-    )
+    _heading("The paper's B-spline function, whose best 1000 terms leave an error of 1.2e-02")
     spline = problems.BSpline()
     _row(
         "approximate",

@@ -79,9 +79,8 @@ def run(name: str, device: int | None) -> bool:
     print(
         backend.describe() if isinstance(backend, CudaBackend) else "No GPU: testing the CPU path"
     )
-    print(
-        f"\n| {'check':<38} | difference | speed-up | result |\n|{'-' * 40}|-----------:|---------:|--------|"
-    )
+    print(f"\n| {'check':<38} | difference | speed-up | result |")
+    print(f"|{'-' * 40}|-----------:|---------:|--------|")
     failures = 0
     for title, check in _checks():
         expected, slow = check(reference)

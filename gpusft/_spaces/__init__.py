@@ -8,7 +8,7 @@ from .cross import HyperbolicCross
 from .lattice import Rank1Lattice, check_serves
 from .listed import FrequencyList
 from .primes import primes_from
-from .rows import RowIndex, axis_keys, row_keys, unique_rows
+from .rows import RowIndex, axis_keys, group, row_keys, unique_rows
 
 __all__ = [
     "Box",
@@ -23,6 +23,7 @@ __all__ = [
     "cheap_lattice",
     "check_serves",
     "checked_space",
+    "group",
     "primes_from",
     "reconstructing_lattice",
     "row_keys",

@@ -21,9 +21,19 @@ def _as_bytes(k: np.ndarray) -> np.ndarray:
     return k.view(f"V{8 * k.shape[1]}")[:, 0]
 
 
+def group(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.unique`'s index and inverse, without the stable sort that makes those slow."""
+    order = np.argsort(keys)
+    ordered, opens = keys[order], np.ones(len(keys), bool)
+    opens[1:] = ordered[1:] != ordered[:-1]
+    inverse = np.empty_like(order)
+    inverse[order] = np.cumsum(opens) - 1
+    return np.minimum.reduceat(order, np.flatnonzero(opens)), inverse
+
+
 def unique_rows(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first index of each distinct row, and for each row the position of its own in that."""
-    _, first, inverse = np.unique(row_keys(k), return_index=True, return_inverse=True)
+    first, inverse = group(row_keys(k))
     if len(first) < len(k) and not np.array_equal(k[first][inverse], k):  # keys collided
         _, first, inverse = np.unique(_as_bytes(k), return_index=True, return_inverse=True)
     return first, inverse
@@ -35,7 +45,7 @@ class RowIndex:
     def __init__(self, k: np.ndarray) -> None:
         self._k = k
         keys = row_keys(k)
-        self._key = row_keys if len(np.unique(keys)) == len(k) else _as_bytes
+        self._key = row_keys if np.diff(np.sort(keys)).all() else _as_bytes
         keys = keys if self._key is row_keys else _as_bytes(k)
         self._order = np.argsort(keys)
         self._sorted = keys[self._order]

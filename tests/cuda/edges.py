@@ -12,11 +12,11 @@ EDGES = [
     c.fft(0, 7), c.fft(1, 1), c.fft(3, 2), c.fft(5, 53), c.fft(3, 257, True), c.fft(3, 360),
     c.fft(1, 1537),  # the first size above 48 KiB
     c.fft(3, 2048), c.fft(3, 2049), c.fft(5, 3457, True),  # the switch to cuFFT
-    c.identify(0, 53, (2, 3), 300), c.identify(1, 53, (1,), 40), c.identify(3, 307, (3, 4, 5), 15000),
-    c.identify(2, 53, WIDE, 2**62),
+    c.identify(0, 53, (2, 3), 300), c.identify(1, 53, (1,), 40),
+    c.identify(3, 307, (3, 4, 5), 15000), c.identify(2, 53, WIDE, 2**62),
     c.pick(0, 53, (2, 3), 4), c.pick(1, 53, (1,), 1), c.pick(3, 59, (3, 4, 5), 101),
-    c.estimate(0, 5, True), c.estimate(1, 1, True), c.estimate(5, 2, False), c.estimate(7, 56, True),
-    c.estimate(3, 65, False), c.estimate(3, 600, True),
+    c.estimate(0, 5, True), c.estimate(1, 1, True), c.estimate(5, 2, False),
+    c.estimate(7, 56, True), c.estimate(3, 65, False), c.estimate(3, 600, True),
     c.estimate(1, 8192, True), c.estimate(1, 8193, True),  # the switch to the portable sort
     c.decode_phases(0, 2, 5), c.decode_phases(1, 1, 1), c.decode_phases(131, 5, 33),
     c.decode_columns(0, 2, 3), c.decode_columns(1, 1, 1), c.decode_columns(20, 3, 33),
@@ -28,5 +28,6 @@ EDGES = [
     c.evaluate(0, 3, 2), c.evaluate(3, 0, 2), c.evaluate(1, 1, 1), c.evaluate(7, 259, 3, 4),
     c.evaluate(7, 20, 3, 5),  # the switch to a matrix product
     c.window(0, 4, 5, 2), c.window(1, 1, 1, 1), c.window(2, 77, 53, 6),
-    c.window(1, 40, 127, 2), c.window(1, 40, 129, 2), c.window(1, 3, 513, 2), c.window(1, 2, 4097, 1),
+    c.window(1, 40, 127, 2), c.window(1, 40, 129, 2),
+    c.window(1, 3, 513, 2), c.window(1, 2, 4097, 1),
 ]  # fmt: skip

@@ -56,16 +56,17 @@ def binary(owner):
     return Path(sys.modules[owner.__module__].__file__).read_bytes()
 
 
-for call in json.load(sys.stdin):
-    if problem := complaint(*call):
-        print(f"{call[0]}: {problem}")
-
-# Dictionary keys that we read exist only at run time, so look for them in the compiled modules.
-for module, keys in [
-    (cupy.cuda.runtime.getDeviceProperties, [b"totalGlobalMem", b"major", b"minor"]),
-]:
-    for key in keys:
-        if key not in binary(module):
+def main():
+    for call in json.load(sys.stdin):
+        if problem := complaint(*call):
+            print(f"{call[0]}: {problem}")
+    # The keys that we read exist only at run time, so look for them where they come from.
+    for key in ("totalGlobalMem", "major", "minor"):
+        if key.encode() not in binary(cupy.cuda.runtime.getDeviceProperties):
             print(f"{key}: missing")
-if not hasattr(cupy.cuda.runtime, "cudaDevAttrMaxSharedMemoryPerBlockOptin"):
-    print("MaxSharedMemoryPerBlockOptin: missing")  # Device.attributes strips the prefix
+    if not hasattr(cupy.cuda.runtime, "cudaDevAttrMaxSharedMemoryPerBlockOptin"):
+        print("MaxSharedMemoryPerBlockOptin: missing")  # Device.attributes strips the prefix
+
+
+if __name__ == "__main__":
+    main()

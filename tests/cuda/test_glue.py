@@ -113,7 +113,7 @@ def test_only_auto_falls_back(card, monkeypatch):
     card.devices = 0
     for _ in ("no GPU", "no CuPy"):
         assert isinstance(solve("auto").coefficients, np.ndarray)
-        with pytest.raises(gpusft.BackendUnavailableError, match="cuda12.*cuda13"):
+        with pytest.raises(gpusft.BackendUnavailableError, match=r"cuda12.*cuda13"):
             solve("cupy")
         assert main(["selftest"]) == 2
         monkeypatch.setitem(sys.modules, "cupy", None)

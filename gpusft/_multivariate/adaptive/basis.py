@@ -73,7 +73,7 @@ class Basis:
 
     def self_conjugate(self, k: np.ndarray) -> np.ndarray:
         """Whether an unknown is a real number."""
-        return np.asarray(self.real & ~k[:, self._periodic].any(axis=1))
+        return np.asarray(self.real & (np.abs(k) @ self._periodic.astype(float) == 0))
 
     def freedom(self, k: np.ndarray) -> np.ndarray:
         """The samples that each unknown takes to determine."""

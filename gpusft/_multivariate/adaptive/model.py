@@ -66,7 +66,7 @@ class Model:
     def samples(self) -> int:
         return self.lines.total
 
-    @property
+    @cached_property
     def freedom(self) -> int:
         return int(self.basis.freedom(self.k).sum())
 
@@ -87,6 +87,7 @@ class Model:
 
     def _changed(self) -> None:
         vars(self).pop("_energy", None)
+        vars(self).pop("freedom", None)
 
     def noise(self) -> float:
         """The mean square of what the terms cannot explain, corrected for their freedom."""
@@ -185,6 +186,7 @@ class Model:
         """List new unknowns, by default with the coefficient 0. The residual stays as it is."""
         c = np.zeros((len(k), self.c.shape[1])) if c is None else c
         self.k, self.c = np.concatenate([self.k, k]), np.concatenate([self.c, c])
+        self._changed()
 
     def drop(self, which: np.ndarray) -> None:
         self._subtract(self.k[which], -self.c[which], self.lines)

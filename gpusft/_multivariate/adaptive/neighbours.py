@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._spaces import RowIndex, axis_keys, row_keys, unique_rows
+from ..._spaces import RowIndex, axis_keys, group, row_keys, unique_rows
 from .model import Model, power
 
 _STRIDES = np.array([1, -1, 2, -2])  # the longer ones cross the gaps that parity leaves
@@ -49,14 +49,14 @@ def _ranked(model: Model, limit: int) -> np.ndarray:
     waves, degrees = row_keys(parents * periodic), row_keys(parents * ~periodic)
     step, wave = axis_keys(len(periodic))[variable] * stride, periodic[variable]
     keys = merge(waves[parent] + step * wave, degrees[parent] + step * ~wave)
-    keys, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    first, same = group(keys)
 
     weight = (np.abs(after) > np.abs(before)) + 1e-3  # a parent below counts, one above barely
-    votes = np.bincount(group, weight)
+    votes = np.bincount(same, weight)
     active = (np.count_nonzero(parents, axis=1)[parent] + (before == 0) - (after == 0))[first]
     support = np.minimum((votes + 0.1) / np.maximum(active, 1), 1.3)
-    promise = np.bincount(group, weight * size[parent]) / votes + 3 * np.log(support)
-    new = np.flatnonzero(~np.isin(keys, merge(waves, degrees)[1:]))
+    promise = np.bincount(same, weight * size[parent]) / votes + 3 * np.log(support)
+    new = np.flatnonzero(RowIndex(merge(waves, degrees)[1:, None]).find(keys[first, None]) < 0)
     best = first[new[np.argsort(-promise[new], kind="stable")[: 2 * limit]]]
 
     near = parents[parent[best]]

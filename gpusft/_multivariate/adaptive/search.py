@@ -40,6 +40,7 @@ class Search:
         self._grown = model.k  # what the last growth added
         self._trusted = False  # whether new samples have borne growth out
         self._hunt_after = 0
+        self._refuted = False  # fresh points show an error that the lattices have missed
         self._unreadable = False  # the residual is sparse, but not within the set
 
     def run(self, goal: Goal, until: float = math.inf) -> Result | None:
@@ -57,6 +58,7 @@ class Search:
                     limited = model.truncation(goal.terms) > model.estimate()
                     result.message = explain(result, goal, stop, self._probe.share() > 0.5, limited)
                     return result
+                self._refuted = result.error > 100 * model.estimate() + 1e-12
             if self._room() > 0:
                 self._round()
         return None
@@ -188,7 +190,7 @@ class Search:
             return Stop.TERMS
         if model.samples < 4 * max(self._progress_at, 32):
             return None
-        if estimate < 1e-14 or (rough > 0.5 and estimate < 1e-6):
+        if (estimate < 1e-14 and not self._refuted) or (rough > 0.5 and estimate < 1e-6):
             return Stop.PRECISION
         if budgeted:
             return None

@@ -1,0 +1,151 @@
+"""The layers, the exports, the package, the examples and the manual."""
+
+import ast
+import inspect
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import gpusft
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "_errors", "_arguments", "_backend", "_spaces", "_series", "_sampling", "_univariate",
+    "_multivariate", "problems", "_cli", "__main__",
+]  # fmt: skip
+
+
+def python(*arguments, **options):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        check=False,
+        **options,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def imports(path):
+    """The dotted names that a module of the package imports."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            module = node.module.split(".") if node.module else []
+            yield from ([*base, *module, alias.name] for alias in node.names)
+
+
+def test_imports_point_down_and_only_the_backend_knows_array_libraries():
+    checked = 0
+    for path in (ROOT / "gpusft").rglob("*.py"):
+        layer = path.relative_to(ROOT / "gpusft").parts[0].removesuffix(".py")
+        for name in imports(path) if layer != "__init__" else ():
+            if name[0] == "gpusft" and name[1] != "__version__":
+                assert LAYERS.index(name[1]) <= LAYERS.index(layer), (path, name)
+                checked += 1
+            assert layer == "_backend" or name[0] not in ("cupy", "torch", "array_api_compat")
+    assert checked > 100
+
+
+def test_the_exports_are_the_promised_ones():
+    assert set(gpusft.__all__) == {name for name in dir(gpusft) if not name.startswith("_")}
+    assert sorted(gpusft.__all__) == [
+        "BackendUnavailableError", "Box", "Cube", "DenseFFT", "DiscreteSFT", "FourierSeries",
+        "FrequencyList", "HyperbolicCross", "L1Ball", "NonequispacedSFT", "NotConvergedWarning",
+        "Rank1Lattice", "SampleError", "approximate", "load", "phase_encoding", "problems",
+        "reconstructing_lattice", "sparse_fft", "two_dim_dft",
+    ]  # fmt: skip
+    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert all(f"`{name}" in manual for name in [*gpusft.__all__, *gpusft.problems.__all__])
+
+
+@pytest.mark.parametrize("name", ["approximate", "phase_encoding", "two_dim_dft", "sparse_fft"])
+def test_every_transform_spells_out_the_run_options(name):
+    parameters = inspect.signature(getattr(gpusft, name)).parameters.values()
+    options = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    unset = dict.fromkeys(["device", "rng", "max_memory", "progress", "executor", "checkpoint"])
+    assert (unset | {"backend": "numpy", "vectorized": True}).items() <= options.items()
+
+
+def test_importing_loads_no_extra():
+    loaded = python("-c", "import gpusft, sys; print(*sys.modules)", cwd=ROOT).split()
+    assert not {"cupy", "torch", "matplotlib", "dask", "distributed", "skfem"} & set(loaded)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_runs_when_installed_elsewhere(source, tmp_path):
+    pip, site = ["-m", "pip", "-q"], tmp_path / "site"
+    offline = ["--no-deps", "--no-build-isolation", "--no-index"]
+    if source == "wheel":
+        python(*pip, "wheel", *offline, "-w", tmp_path, ROOT)
+        (package,) = tmp_path.glob("*.whl")
+    elif (ROOT / ".git").exists() and shutil.which("git"):
+        package = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("not a git checkout")
+    python(*pip, "install", *offline, "--target", site, package)
+    assert {p.name for p in site.iterdir() if "dist-info" not in p.name} == {"gpusft", "bin"}
+
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    script = "from gpusft._backend import launch; print(launch.directory(), len(launch.kernels()))"
+    assert python("-c", script, **options).strip() == f"{site / 'gpusft' / 'kernels'} 14"
+    command = ["-m", "gpusft"] if source == "wheel" else [site / "bin" / "gpusft"]
+    assert re.search(
+        r"Algorithm 1\) +100 +[\d,]+ +[\d.]+ +\S+e-1\d", python(*command, "demo", **options)
+    )
+
+
+def example(name, *arguments, **options):
+    return python(ROOT / "examples" / f"{name}.py", *arguments, **options)
+
+
+def test_example_quick_start():
+    assert "mean 2.000000, variance 0.531250" in example("quick_start")
+
+
+def test_example_borehole(tmp_path):
+    output = example("borehole", tmp_path / "a.png", env=os.environ | {"MPLBACKEND": "Agg"})
+    assert re.search(r"radius of the borehole +0.8289 +0.8668", output)
+    assert (tmp_path / "a.png").stat().st_size > 10_000
+
+
+def test_example_diffusion(tmp_path):
+    output = example("diffusion", 150, 400, cwd=tmp_path)
+    coarse, fine = map(float, re.findall(r"error of the field (\S+)", output))
+    assert fine < min(coarse, 1e-3) and (tmp_path / "diffusion.checkpoint").exists()
+
+
+@pytest.mark.parametrize("hardware", [False, pytest.param(True, marks=pytest.mark.gpu)])
+def test_example_gpu(hardware, request, capsys):
+    if not hardware:
+        request.getfixturevalue("card")
+    runpy.run_path(str(ROOT / "examples" / "gpu.py"))
+    output = capsys.readouterr().out
+    assert output.count("5 terms in 10 variables") == 2 and float(output.split()[-1]) < 1e-10
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_code_runs_and_its_links_lead_somewhere(page, request, tmp_path, monkeypatch):
+    text = page.read_text("utf-8")
+    links = re.findall(r"\]\(([^)#]+)", text)
+    assert all((page.parent / link).exists() for link in links)
+    code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    if "cupy" in code:
+        request.getfixturevalue("card")
+    monkeypatch.chdir(tmp_path)
+    exec(compile(code, page.name, "exec"), {"__name__": "manual"})
+    pyplot.close("all")
