@@ -11,6 +11,16 @@ from gpusft import problems
 from .harness import Report, compare, median_seconds
 
 
+def _floors(report: Report, truth: gpusft.FourierSeries, a: np.ndarray) -> None:
+    """A lower floor saves passbands, and amplifies noise at their edges."""
+    a += np.random.default_rng(0).standard_normal(len(a), np.float32)
+    for floor in (2 / 3, 1 / 4, 1 / 10, 1 / 100):
+        sft = gpusft.DiscreteSFT(floor=floor)
+        solve = partial(gpusft.sparse_fft, a, 50, sft=sft, rng=0, backend=report.backend)
+        text = f"{median_seconds(solve, 3):.2f}, {compare(truth, solve())[2]:.1e}"
+        report.note(f"with noise, floor = {floor:.2f}: seconds, error", text)
+
+
 def run(report: Report) -> None:
     slower_at = 0
     for power in range(19, 27):
@@ -31,3 +41,4 @@ def run(report: Report) -> None:
     report.note("they cross between", f"2**{slower_at} and 2**{slower_at + 1}")
     report.at_most("2**26: relative error", compare(truth, solve())[2], 1e-6)
     report.at_least("2**26: speed-up", dense / default, 3)
+    _floors(report, truth, a)

@@ -136,6 +136,20 @@ def test_the_spline(count, budget, target):
     assert CROSS.contains(result.frequencies).all()
 
 
+def test_a_cluster_far_from_the_origin():
+    def f(x):
+        return np.exp(np.cos(2 * np.pi * x[:, :2]).sum(axis=1) + 2j * np.pi * (x @ [200, -300, 7]))
+
+    result = approximate(f, Cube(3, 1025), rng=0)
+    assert result.converged and result.samples < 8000
+
+
+def test_scattered_terms_beside_a_cluster():
+    tones = problems.random_polynomial(CROSS, 10, rng=0)
+    result = approximate(lambda x: SPLINE(x) + tones(x).real / 10, CROSS, max_samples=25000, rng=0)
+    assert result.error < 8e-3
+
+
 def test_it_stops_at_rtol_and_warns_if_it_cannot():
     result = approximate(SPLINE, CROSS, rtol=0.05, rng=0)
     assert result.converged and SPLINE.error(result) < 0.1 and result.samples < 3000

@@ -30,9 +30,7 @@ def _row(name: str, solve: Callable[[], Result]) -> Result:
 
 def run(backend: str, device: int | None) -> bool:
     """Return whether every exactly sparse problem was recovered."""
-    print(
-        f"gpusft on {select_backend(backend, device).name}. Relative errors are estimated on fresh points."
-    )
+    print(f"gpusft on {select_backend(backend, device).name}. Errors are relative estimates.")
     options: dict[str, Any] = {"backend": backend, "device": device, "rng": 1}
     paper: dict[str, Any] = options | {
         "lattice": problems.paper_lattice(),

@@ -7,6 +7,9 @@ import numpy as np
 
 from .model import ROUNDING, Lattice, Model
 
+FEW = 300
+"""With fewer samples, a stall or an outlier may well be chance."""
+
 _CLEAN = 1e6  # no chance makes such a gap
 _GAP_ODDS = 1e4
 
@@ -48,6 +51,10 @@ def relief(model: Model, lattice: Lattice, slight: float) -> Relief | None:
         return None
     level = float(np.quantile(heavy, 0.2, method="lower"))
     clean = bool(np.median(heavy) > _CLEAN * noise)
+    # On a tiny lattice, fast decay leaves gaps too. There only a floor of rounding is believed, and
+    # not even that for polynomials: their images make a hunt dear, and they nearly always grow.
+    exact = noise < 1e-11 * model.mean_square and bool(model.basis.domain.periodic.all())
+    clean &= exact or model.samples > FEW
     if clean:  # terms near the floor would call for a dear code, and are cheaper in a later hunt
         level = max(level, min(float(np.median(heavy)), _CLEAN**2 * noise))
     return Relief(noise, level / lattice.size, float(heavy.sum() / heights.sum()), clean)

@@ -9,6 +9,7 @@ from .codes import Code
 from .design import draw_lattices
 from .floor import Relief, missing_terms
 from .model import Lattice, Model
+from .neighbours import huddled
 from .peel import peel
 
 _LOAD = 1.6  # missing terms a bucket: peeling across lattices copes with more than one
@@ -40,7 +41,7 @@ def hunt(
 ) -> bool:
     """Find the terms that `relief` shows, within the samples that `room` allows. Any success?"""
     noise = relief.noise * (_SAFETY if relief.clean else 1.0)
-    found, idle, fewest = False, 0.0, math.inf
+    found, idle, fewest, known = False, 0.0, math.inf, len(model.k)
     while idle < _PATIENCE:
         missing, top = missing_terms(model, noise)
         if missing < 0.5 or top < relief.level / 1e3:
@@ -69,6 +70,8 @@ def hunt(
         left = missing_terms(model, noise)[0] if peel(model, noise) else missing
         if left < missing - lone / 20 and (left < fewest - 0.5 or left > 30):
             found, idle, fewest = True, 0.0, left
+            if not relief.clean and huddled(model.k[known:]):
+                break  # growth finds the rest of a cluster without shifted lines
         else:
             idle += float(np.clip(lone / 3, 0.75, 1.4))
     return found

@@ -40,7 +40,10 @@ def _ranked(model: Model, limit: int) -> np.ndarray:
     parent, variable, stride = _moves(parents)
     valid = periodic[variable] | (parents[parent, variable] + stride >= 0)
     parent, variable, stride = parent[valid], variable[valid], stride[valid]
-    before = parents[parent, variable]
+    # A spectrum decays away from 0 or, if a carrier wave has moved it, from its largest term.
+    peak = parents[min(1, len(parents) - 1)]
+    relative = parents - np.where(periodic & (np.abs(peak) > 2), peak, 0)
+    before = relative[parent, variable]
     after = before + stride
 
     def merge(waves: np.ndarray, degrees: np.ndarray) -> np.ndarray:  # k and its conjugate agree
@@ -53,7 +56,7 @@ def _ranked(model: Model, limit: int) -> np.ndarray:
 
     weight = (np.abs(after) > np.abs(before)) + 1e-3  # a parent below counts, one above barely
     votes = np.bincount(same, weight)
-    active = (np.count_nonzero(parents, axis=1)[parent] + (before == 0) - (after == 0))[first]
+    active = (np.count_nonzero(relative, axis=1)[parent] + (before == 0) - (after == 0))[first]
     support = np.minimum((votes + 0.1) / np.maximum(active, 1), 1.3)
     promise = np.bincount(same, weight * size[parent]) / votes + 3 * np.log(support)
     new = np.flatnonzero(RowIndex(merge(waves, degrees)[1:, None]).find(keys[first, None]) < 0)
@@ -63,6 +66,13 @@ def _ranked(model: Model, limit: int) -> np.ndarray:
     near[np.arange(len(best)), variable[best]] += stride[best]
     mirrors = basis.domain.mirror(parents[1 : 1 if basis.real else 1 + limit // 4])
     return np.concatenate([origin, mirrors, near])
+
+
+def huddled(k: np.ndarray) -> bool:
+    """Whether most of these frequencies lie next to another of them."""
+    keys, steps = row_keys(k[:256]), axis_keys(k.shape[1])
+    beside = np.isin(keys[:, None] + np.concatenate([steps, -steps]), keys).any(axis=1)
+    return len(keys) >= 8 and bool(beside.mean() > 0.5)
 
 
 def candidates(model: Model, wide: bool) -> np.ndarray:

@@ -15,15 +15,13 @@ from ..._spaces import FrequencySet, RowIndex
 from .codes import catalogue
 from .design import draw_lattices
 from .examiner import Examiner
-from .floor import Relief, relief
+from .floor import FEW, Relief, relief
 from .goal import Goal, Stop, explain
 from .grow import confirmation, grow, settle
 from .hunt import hunt
 from .model import Lattice, Model, power
 from .peel import peel
 from .probe import NoiseProbe
-
-_FEW = 300  # with fewer samples, a stall or an outlier may well be chance
 
 
 class Search:
@@ -65,7 +63,7 @@ class Search:
 
     def _round(self) -> None:
         model = self._model
-        if model.samples > max(3 * self._progress_at, _FEW):
+        if model.samples > max(3 * self._progress_at, FEW):
             self._probe.refresh(self._rng, self._room())
         growing = self._clustered() and len(self._grown) > 2 + len(model.k) / 20
         if growing or self._probe.share() < 0.5 or not self._sweep():
@@ -77,8 +75,10 @@ class Search:
                     self._grow()
             elif not self._grow():
                 shown = self._relief(lattice)
-                if shown and (shown.clean or (shown.share > 0.3 and model.samples > _FEW)):
+                if shown and (shown.clean or (shown.share > 0.3 and model.samples > FEW)):
                     self._hunt(shown)
+                    if not shown.clean:
+                        self._grow()
         if model.estimate() < self._progress_error / 2:
             self._progress_at, self._progress_error = model.samples, model.estimate()
         self._history.append((self._sampler.count, self._error()))
@@ -199,5 +199,5 @@ class Search:
         # A great many terms look like noise until a lattice has room for them, so a run that has
         # nothing to show yet waits much longer.
         patience = 2**12 if self._unreadable else 2**14 if self._explained > 0.5 else 2**20
-        patience = min(patience, 16 * self._space._size_up_to(patience) + _FEW)
+        patience = min(patience, 16 * self._space._size_up_to(patience) + FEW)
         return Stop.STALL if model.samples > patience else None
