@@ -57,6 +57,9 @@ def relief(model: Model, lattice: Lattice, slight: float) -> Relief | None:
     clean &= exact or model.samples > FEW
     if clean:  # terms near the floor would call for a dear code, and are cheaper in a later hunt
         level = max(level, min(float(np.median(heavy)), _CLEAN**2 * noise))
+    else:  # seek the terms that hold most of the energy, and let far smaller ones count as noise
+        level = max(level, float(heavy[np.searchsorted(np.cumsum(heavy), 0.15 * heavy.sum())]))
+        noise = max(noise, float(heights[heights < level / 30].sum()) / len(heights))
     return Relief(noise, level / lattice.size, float(heavy.sum() / heights.sum()), clean)
 
 

@@ -3,12 +3,14 @@
 import numpy as np
 import scipy.special
 
+from .floor import FEW
 from .model import Model, power
 from .neighbours import candidates
 
 # A score is an energy in units of what noise alone would give.
 _ADMIT = 2.5
 _KEEP = 1.5
+_CEILING = 5.0  # of a bucket's height, in units of the mean
 _LOAD = 0.5  # unknowns for each sample, at most
 _FALSE_SHARE = {True: 0.3, False: 0.03}  # of those admitted, by whether growth is trusted
 
@@ -40,7 +42,10 @@ def _extend(model: Model, trusted: bool, wide: bool) -> int:
     k = candidates(model, wide)
     if len(k) == 0:
         return 0
-    score = _scores(model, model.correlate(k)) / _unfitted(model)
+    # A true term shows on every lattice, and an alias of a heavy bucket on one. A ceiling on the
+    # buckets keeps any one lattice from deciding. Very large runs spare themselves the copy.
+    ceiling = _CEILING * model.noise() if FEW < model.samples < 2**22 else 0.0
+    score = _scores(model, model.correlate(k, ceiling=ceiling)) / _unfitted(model)
     if len(k) > 100:  # the lines of one lattice can err alike; the least promising show by how much
         score /= max(float(np.median(score[len(k) // 2 :])) / np.log(2), 1.0)
     one_real = model.basis.self_conjugate(k)

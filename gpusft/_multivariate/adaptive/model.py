@@ -192,11 +192,17 @@ class Model:
         self._subtract(self.k[which], -self.c[which], self.lines)
         self.k, self.c = self.k[~which], self.c[~which]
 
-    def correlate(self, k: np.ndarray, latest: int = 0) -> np.ndarray:
-        """The coefficient that each unknown would get from the residual, or its `latest` lines."""
-        images, backend = self.basis.images(k), self._sampler.backend
-        lines = self.lines[-latest:]
-        residual = backend.asarray(self.residual[-lines.total :])
+    def correlate(self, k: np.ndarray, latest: int = 0, ceiling: float = 0.0) -> np.ndarray:
+        """The coefficient that each unknown would get from the residual, or its `latest` lines.
+
+        With a `ceiling`, no bucket counts for more than that height.
+        """
+        images, backend, lines = self.basis.images(k), self._sampler.backend, self.lines[-latest:]
+        residual = self.residual[-lines.total :]
+        if ceiling:
+            limit = ceiling * lines.sizes_at(slice(0, lines.total))
+            residual = residual * np.sqrt(limit / np.maximum(power(residual), limit))[:, None]
+        residual = backend.asarray(residual)
         sums = to_host(backend.gather(images.k, residual, lines))
         c: np.ndarray = np.add.reduceat(sums * images.weight[:, None], images.starts)
         c.imag[self.basis.self_conjugate(k)] = 0

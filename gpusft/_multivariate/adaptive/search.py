@@ -67,21 +67,24 @@ class Search:
             self._probe.refresh(self._rng, self._room())
         growing = self._clustered() and len(self._grown) > 2 + len(model.k) / 20
         if growing or self._probe.share() < 0.5 or not self._sweep():
-            lattice = self._survey()
-            shown = self._relief(lattice)
-            if shown and shown.clean and not self._clustered():
-                self._hunt(shown)
-                if model.estimate() > self._goal.aim:
-                    self._grow()
-            elif not self._grow():
-                shown = self._relief(lattice)
-                if shown and (shown.clean or (shown.share > 0.3 and model.samples > FEW)):
-                    self._hunt(shown)
-                    if not shown.clean:
-                        self._grow()
+            self._follow(self._survey())
         if model.estimate() < self._progress_error / 2:
             self._progress_at, self._progress_error = model.samples, model.estimate()
         self._history.append((self._sampler.count, self._error()))
+
+    def _follow(self, lattice: Lattice) -> None:
+        """Grow or hunt, as a new lattice suggests. Growth costs no samples, so it usually leads."""
+        model, shown = self._model, self._relief(lattice)
+        if not (shown and shown.clean and not self._clustered()):
+            least = 0.6 if self._grow() else 0.3  # of the residual, for a hunt to be worth it
+            shown = self._relief(lattice)
+            if not shown or model.estimate() <= self._goal.aim:
+                return
+            if shown.share < least or not (shown.clean or model.samples > FEW):
+                return
+        self._hunt(shown)
+        if model.estimate() > self._goal.aim:
+            self._grow()
 
     def _survey(self) -> Lattice:
         model, room = self._model, self._room()
