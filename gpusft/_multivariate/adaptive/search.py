@@ -129,7 +129,13 @@ class Search:
         spent, terms = model.samples, len(model.k)
         if spent < self._hunt_after:
             return
-        found = hunt(model, self._codes, shown, self._rng, self._room)
+        # With no budget to go by, a doubtful hunt may not dwarf what a fair model has cost.
+        modest = self._goal.max_samples is None and self._explained > 0.5 and not shown.clean
+
+        def room() -> int:
+            return min(self._room(), 2 * spent - model.samples) if modest else self._room()
+
+        found = hunt(model, self._codes, shown, self._rng, room)
         settle(model)
         if not found and model.samples > spent:
             self._hunt_after, self._unreadable = 4 * model.samples, shown.clean
