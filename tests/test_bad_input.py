@@ -15,6 +15,7 @@ from .support import CROSS, Recorder, assert_same_terms, plain
 
 SPACE = Cube(3, 7)
 TRUTH = FourierSeries([[1, -2, 3], [-1, 2, -3], [0, 0, 0]], [2 + 1j, 2 - 1j, 4])
+ALL_PRIMES = NonequispacedSFT(deterministic=True)
 PAPER = [gpusft.phase_encoding, gpusft.two_dim_dft]
 
 
@@ -240,6 +241,7 @@ def test_bad_run_options_are_named(solve, error, options):
             {"space": gpusft.Box([0, 2**61], [9, 2**61 + 9]), "sft": NonequispacedSFT()},
         ),
         (ValueError, "bytes.*max_memory", {"space": CROSS, "sft": gpusft.DenseFFT()}),
+        (ValueError, "One line needs", {"space": CROSS, "sparsity": 10**4, "sft": ALL_PRIMES}),
         (TypeError, "sft", {"sft": NonequispacedSFT}),
     ],
 )

@@ -84,6 +84,7 @@ def test_a_function_of_one_number():
 
 def test_the_dense_fft_is_chosen_where_it_is_cheaper():
     assert sparse_fft(np.ones(4096), 50).error < 1e-15  # the sparse one errs by its filter
+    assert sparse_fft(np.ones(2**16), 50, max_memory=2**20).samples > 2**17
     assert sparse_fft(np.cos, 50, bandwidth=4096).samples < 5000
     assert sparse_fft(np.cos, 50, bandwidth=4096, sft=NonequispacedSFT()).samples > 5000
 

@@ -1,6 +1,7 @@
 """NumPy, tuned: cache-sized blocks, work in place, and helper threads beside the caller's."""
 
 import math
+import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -35,7 +36,6 @@ class CpuBackend(Backend):
     """The NumPy backend."""
 
     copies = 1
-    spills = True
 
     def __init__(self, max_memory: int | None = None) -> None:
         super().__init__(np, "cpu", max_memory)
@@ -47,6 +47,9 @@ class CpuBackend(Backend):
     @property
     def block_bytes(self) -> int:
         return min(super().block_bytes, 8 * 2**20)
+
+    def spill_room(self) -> int:
+        return shutil.disk_usage(tempfile.gettempdir()).free // 2
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:

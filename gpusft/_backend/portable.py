@@ -32,9 +32,6 @@ class Backend:
     copies = 3
     """How many arrays of a batch's size `buckets` holds at once."""
 
-    spills = False
-    """Whether `buckets` and `columns` can keep their result in a temporary file."""
-
     def __init__(self, xp: Any, device: Any = None, max_memory: int | None = None) -> None:
         self.xp = xp
         self.device = device
@@ -49,6 +46,10 @@ class Backend:
     def block_bytes(self) -> int:
         """The size of one temporary array in a streamed computation."""
         return self.max_memory // 32
+
+    def spill_room(self) -> int:
+        """The bytes that `buckets` and `columns` may keep in temporary files."""
+        return 0
 
     def activate(self) -> AbstractContextManager[Any]:
         """Make this backend's device the current one."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Array, integer
-from .._backend import Backend, backend_of, is_array, mulmod, to_host
+from .._backend import backend_of, is_array, mulmod, to_host
 from .._sampling import Run, Sampler
 from .._series import Domain, Result, leading_terms, relative_error
 from .._univariate import (
@@ -64,12 +64,13 @@ def _leading(
     return pairs
 
 
-def _vector_transform(backend: Backend, sparsity: int, length: int) -> SparseTransform:
-    sparse = DiscreteSFT()
-    if DenseFFT._bytes(backend, length) > backend.max_memory:
+def _vector_transform(run: Run, sparsity: int, length: int) -> SparseTransform:
+    sparse, needed = DiscreteSFT(), DenseFFT._bytes(run.backend, length)
+    if length > 4 * sparsity and length * _DENSE_BIAS > sparse._reads(sparsity, length):
         return sparse
-    dense = length <= 4 * sparsity or length * _DENSE_BIAS <= sparse._reads(sparsity, length)
-    return DenseFFT() if dense else sparse
+    if not run.memory_given:  # the default cap is no reason to read a vector many times over
+        run.backend.max_memory = max(run.backend.max_memory, needed)
+    return DenseFFT() if needed <= run.backend.max_memory else sparse
 
 
 def _of_vector(
@@ -90,7 +91,7 @@ def _of_vector(
     sparsity, rng = min(sparsity, length), np.random.default_rng(run.seed)
     with run.backend.activate():
         lines = VectorLines(run.backend, vector)
-        k, c = _terms(sft or _vector_transform(run.backend, sparsity, length), lines, sparsity, rng)
+        k, c = _terms(sft or _vector_transform(run, sparsity, length), lines, sparsity, rng)
         index = rng.integers(length, size=check_count(lines.reads[0]))
         truth = to_host(lines.entries(index))[0]
 
@@ -135,7 +136,7 @@ def sparse_fft(
         M. A function needs it.
     sft : transform, optional
         By default `DiscreteSFT` for a vector and `NonequispacedSFT` for a function, or `DenseFFT`
-        where that is cheaper and fits in `max_memory`.
+        where that is cheaper and fits in memory.
     backend, device, rng, vectorized, max_memory, progress, executor, checkpoint
         As for `approximate`. Reading a vector needs no executor, checkpoint or progress bar, and
         uses none.

@@ -39,6 +39,7 @@ class Run:
         self.vectorized = flag("vectorized", vectorized)
         self.progress = None if progress is None else flag("progress", progress)
         self.executor, self.checkpoint = executor, checkpoint
+        self.memory_given = max_memory is not None
         if checkpoint is not None:  # blocks must fall the same way again, whatever a GPU has free
             max_memory = max_memory or DEFAULT_MEMORY
         self.backend = select_backend(backend, device, max_memory)

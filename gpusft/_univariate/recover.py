@@ -23,7 +23,7 @@ def lines_per_pass(backend: Backend, plan: list[Folds], rows: int) -> tuple[int,
     widest = max(folds.prime * (len(folds.factors) + 3) for folds in plan)
     needed = rows * (16 * (nodes_of(plan) + (backend.copies - 1) * largest) + 8 * widest)
     available = backend.max_memory * 3 // 4
-    if needed > available and not backend.spills:
+    if needed > available and needed > backend.spill_room():
         raise ValueError(
             f"One line needs max_memory={magnitude(needed * 4 // 3 + 1)} bytes, but it is "
             f"{backend.max_memory:,}. Raise it, lower the sparsity, or use gpusft.approximate."
