@@ -39,9 +39,6 @@ class CpuBackend(Backend):
 
     def __init__(self, max_memory: int | None = None) -> None:
         super().__init__(np, "cpu", max_memory)
-        # Freeing one large, untouched array makes glibc keep freed blocks up to that size. Else it
-        # returns each block of points to the system, and the next one faults in page by page.
-        np.empty(min(self.max_memory // 16, 2**24), np.uint8)
         self._unshifted: tuple[Any, np.ndarray] = (None, np.empty(0))
 
     @property
@@ -53,6 +50,10 @@ class CpuBackend(Backend):
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:
+        """Made when a run first streams blocks."""
+        # Freeing one large, untouched array makes glibc keep freed blocks up to that size. Else it
+        # returns each block of points to the system, and the next one faults in page by page.
+        np.empty(min(self.max_memory // 16, 2**24), np.uint8)
         return helpers.pool()
 
     @contextmanager

@@ -25,9 +25,6 @@ from .._univariate import (
 from .report import check_count, judged, measured
 from .setting import cheaper_transform, checked_bandwidth
 
-_DENSE_BIAS = 3
-"""A dense FFT of n entries takes about as long as the discrete SFT needs for this many n reads."""
-
 
 class _OfOneVariable:
     """Hands the function ``(n,)`` points, or one number. It pickles if the function does."""
@@ -66,8 +63,8 @@ def _leading(
 
 def _vector_transform(run: Run, sparsity: int, length: int) -> SparseTransform:
     sparse, needed = DiscreteSFT(), DenseFFT._bytes(run.backend, length)
-    if length > 4 * sparsity and length * _DENSE_BIAS > sparse._reads(sparsity, length):
-        return sparse
+    if length > 4 * sparsity and length > sparse._reads(sparsity, length):
+        return sparse  # a read costs it about what an entry costs the dense FFT
     if not run.memory_given:  # the default cap is no reason to read a vector many times over
         run.backend.max_memory = max(run.backend.max_memory, needed)
     return DenseFFT() if needed <= run.backend.max_memory else sparse
