@@ -1,4 +1,4 @@
-"""The paper's four figures, with our points beside its own. About an hour on two cores."""
+"""The paper's four figures, with our points beside its own. About 90 processor minutes."""
 
 import json
 import zlib
