@@ -21,15 +21,8 @@ from .rader import fft_in_place
 from .transfer import to_host
 
 _TASK = 2**15  # entries worth handing to another thread
-_LEAST_SPILL = 2**22  # each map holds a file open, and a run may have thousands of small arrays
+_SPILL_FILE = 2**22  # entries. Each map holds a file open, so small arrays share one.
 _TILE = 32  # points per run of NumPy's inner loop, which is slow on runs of d entries
-
-
-def _allocate(shape: tuple[int, ...], spill: bool) -> np.ndarray:
-    if not spill or 16 * math.prod(shape) < _LEAST_SPILL:
-        return np.empty(shape, np.complex128)
-    with tempfile.TemporaryFile() as file:
-        return np.asarray(np.memmap(file, np.complex128, "w+", shape=shape))
 
 
 class CpuBackend(Backend):
@@ -40,6 +33,7 @@ class CpuBackend(Backend):
     def __init__(self, max_memory: int | None = None) -> None:
         super().__init__(np, "cpu", max_memory)
         self._unshifted: tuple[Any, np.ndarray] = (None, np.empty(0))
+        self._spare = np.empty(0, np.complex128)  # the unused rest of the last temporary file
 
     @property
     def block_bytes(self) -> int:
@@ -70,8 +64,19 @@ class CpuBackend(Backend):
     def owns(self, value: Any) -> bool:
         return isinstance(value, np.ndarray)
 
+    def _allocate(self, shape: tuple[int, ...], spill: bool) -> np.ndarray:
+        if not spill:
+            return np.empty(shape, np.complex128)
+        count = math.prod(shape)
+        if len(self._spare) < count:
+            with tempfile.TemporaryFile() as file:
+                mapped = np.memmap(file, np.complex128, "w+", shape=max(count, _SPILL_FILE))
+            self._spare = np.asarray(mapped)
+        out, self._spare = self._spare[:count], self._spare[count:]
+        return out.reshape(shape)
+
     def columns(self, blocks: Iterable[Array], shape: tuple[int, ...], spill: bool) -> Array:
-        out, filled = _allocate(shape, spill), 0
+        out, filled = self._allocate(shape, spill), 0
         for block in blocks:
             out[..., filled : filled + block.shape[-1]] = block
             filled += block.shape[-1]
@@ -150,7 +155,7 @@ class CpuBackend(Backend):
 
     def buckets(self, blocks: Iterable[Array], rows: int, size: int, spill: bool = False) -> Array:
         """Transform finished lines on helper threads while the caller's thread is in `f`."""
-        out = _allocate((rows, size), spill)
+        out = self._allocate((rows, size), spill)
         flat, queue = out.reshape(-1), helpers.Queue(self._pool, 4)
 
         def transform(lines: slice, block: np.ndarray | None = None) -> None:

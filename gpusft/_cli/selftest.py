@@ -49,9 +49,11 @@ def _algorithm(solve: Callable[..., Any], backend: Backend) -> Outcome:
     return [result.frequencies[order], result.coefficients[order]], seconds
 
 
-def _checks() -> Iterator[tuple[str, Callable[[Backend], Outcome]]]:
+def _checks(algorithms: bool) -> Iterator[tuple[str, Callable[[Backend], Outcome]]]:
     for case in cases.typical(LINES):
         yield str(case), partial(_operation, case)
+    if not algorithms:  # on NumPy they would only be compared with themselves
+        return
     space = HyperbolicCross(4, 16)
     series = problems.random_polynomial(space, SPARSITY, rng=0)
     vector = np.fft.ifft(np.pad(series.coefficients, (5, 2**16 - 5 - SPARSITY)))
@@ -82,7 +84,7 @@ def run(name: str, device: int | None) -> bool:
     print(f"\n| {'check':<38} | difference | speed-up | result |")
     print(f"|{'-' * 40}|-----------:|---------:|--------|")
     failures = 0
-    for title, check in _checks():
+    for title, check in _checks(on_gpu):
         expected, slow = check(reference)
         try:
             found, fast = check(backend)

@@ -138,8 +138,8 @@ def test_selftest_reports_a_wrong_kernel(card, small_selftest, capsys, monkeypat
         "typical",
         lambda _: [cases.estimate(9, 20, True)],
     )
-    checks = list(selftest._checks())[:1]
-    monkeypatch.setattr(selftest, "_checks", lambda: checks)
+    checks = list(selftest._checks(False))[:1]
+    monkeypatch.setattr(selftest, "_checks", lambda _: checks)
     assert main(["selftest"]) == 1
     assert "FAILED" in next(
         row for row in capsys.readouterr().out.splitlines() if "estimate" in row
