@@ -205,13 +205,25 @@ class CpuBackend(Backend):
         return buckets, list(winners), strength / len(grids)
 
     def scatter(self, k: np.ndarray, coefficients: Array, lines: LineBatch) -> Array:
-        outputs = coefficients.shape[1]
-        out = np.zeros((lines.total, outputs), np.complex128)
-        for part in spans(len(k), self.block_bytes // (16 * max(len(lines), 1) * outputs)):
-            position = lines.positions(k[part])[:, :, None] * outputs + np.arange(outputs)
-            terms = self._phases(k[part], lines.shifts)[:, :, None] * coefficients[part, None, :]
-            np.add.at(out.reshape(-1), position.reshape(-1), terms.reshape(-1))
+        out = np.zeros((lines.total, coefficients.shape[1]), np.complex128)
+        self.scatter_into(out, k, coefficients, lines)
         return out
+
+    def scatter_into(
+        self,
+        out: np.ndarray,
+        k: np.ndarray,
+        coefficients: np.ndarray,
+        lines: LineBatch,
+        weights: np.ndarray | float = 1.0,
+    ) -> None:
+        """Add a series to the contiguous buckets `out`, times one of `weights` on each line."""
+        outputs, entries = coefficients.shape[1], min(self.block_bytes // 16, 2 * _TASK)
+        for part in spans(len(k), entries // max(len(lines) * outputs, 1)):
+            position = lines.positions(k[part])[:, :, None] * outputs + np.arange(outputs)
+            turned = self._phases(k[part], lines.shifts) * weights
+            terms = turned[:, :, None] * coefficients[part, None, :]
+            np.add.at(out.reshape(-1), position.reshape(-1), terms.reshape(-1))
 
     def evaluate(self, k: np.ndarray, coefficients: Array, x: Array) -> Array:
         out = np.zeros((len(x), coefficients.shape[1]), np.complex128)

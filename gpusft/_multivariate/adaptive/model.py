@@ -164,16 +164,12 @@ class Model:
         self.residual = grown
 
     def _subtract(self, k: np.ndarray, c: np.ndarray, lines: LineBatch, first: int = 0) -> None:
-        images, outputs = self.basis.images(k), c.shape[1]
+        images = self.basis.images(k)
         k, c = images.k, c[images.owner] * images.weight[:, None]
         if self.basis.real:
             k, c = np.concatenate([k, -k]), np.concatenate([c, c.conj()])
+        HOST.scatter_into(self.residual[first:], k, c, lines, -lines.sizes)
         self._changed()
-        flat = self.residual[first:].reshape(-1)
-        for part in spans(len(k), 2**16 // max(len(lines) * outputs, 1)):
-            position = lines.positions(k[part])[:, :, None] * outputs + np.arange(outputs)
-            turned = HOST.cis(k[part] @ lines.shifts.T) * lines.sizes
-            np.subtract.at(flat, position.ravel(), (turned[:, :, None] * c[part, None, :]).ravel())
 
     def add(self, k: np.ndarray, c: np.ndarray) -> None:
         """Add to the coefficients of distinct unknowns, which may be new."""

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.special
 
 from ..._backend import HOST, dot_mod, spans
-from ..._spaces import row_keys
+from ..._spaces import row_keys, unique_rows
 from .model import Lattice, Model, power
 
 _SIGNIFICANT = 25.0  # of a term's energy over all lines, in units of the noise
@@ -16,11 +16,10 @@ def _worth_reading(model: Model, lattice: Lattice, noise: float) -> np.ndarray:
     """The buckets that stand above the noise, and are about as high on every line."""
     assert lattice.code is not None
     size, lines = lattice.size, lattice.code.lines
-    base = model.heights(lattice)
-    energy, length = base.copy(), np.sqrt(base)
-    shifted = model.buckets(lattice.code_start, lines, size) if lines else None
+    energy = model.heights(lattice)
+    length = np.sqrt(energy)
     for part in spans(lines, 2**18 // size):
-        heights = power(shifted[part]) / size  # type: ignore[index]
+        heights = power(model.buckets(lattice.code_start, lines, size)[part]) / size
         energy += heights.sum(axis=0)
         length += np.sqrt(heights).sum(axis=0)
     energy, level = energy / (lines + 1), (length / (lines + 1)) ** 2
@@ -76,7 +75,8 @@ def peel(model: Model, noise: float) -> int:
             continue
         found = [_read(model, lattice, buckets[part], noise) for part in spans(len(buckets), step)]
         k, c = (np.concatenate(part) for part in zip(*found, strict=True))
-        keys, once = np.unique(row_keys(k), return_index=True)  # images of one unknown count once
+        once = unique_rows(k)[0]  # images of one unknown count once
+        keys = row_keys(k[once])
         allowed = ~np.isin(keys, twice)
         if allowed.any():
             keys, once = keys[allowed], once[allowed]

@@ -192,8 +192,9 @@ class Search:
     def _stop(self) -> Stop | None:
         """Why no further round is worth its samples, if so."""
         model, budgeted, limits = self._model, self._goal.max_samples is not None, self._limits()
-        if self._room() < (5 + model.samples // 200 if model.samples else 1):
-            return min(limits, key=limits.__getitem__)
+        tightest = min(limits, key=limits.__getitem__)
+        if limits[tightest] < (5 + model.samples // 200 if model.samples else 1):
+            return tightest
         estimate, rough = model.estimate(), self._probe.share()
         if estimate < model.truncation(self._goal.terms) * (1e-6 if budgeted else 0.1):
             return Stop.TERMS
