@@ -21,7 +21,7 @@ from ._spaces import (
     Rank1Lattice,
     reconstructing_lattice,
 )
-from ._sparse_fft import sparse_fft
+from ._sparse_fft import sparse_fft, sparse_fftn
 from ._univariate import DenseFFT, DiscreteSFT, NonequispacedSFT, SparseTransform
 
 __version__ = "0.2.0"
@@ -52,6 +52,7 @@ __all__ = [
     "read_samples",
     "reconstructing_lattice",
     "sparse_fft",
+    "sparse_fftn",
     "suggest",
     "two_dim_dft",
 ]

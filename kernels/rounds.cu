@@ -1,8 +1,26 @@
-// The rounds of a vector's sparse FFT. gpusft/_backend/rounds.py says what each kernel computes,
+// The rounds of an array's sparse FFT. gpusft/_backend/rounds.py says what each kernel computes,
 // and peaks.py beside it what the constants mean. Buckets are rows x size.
 #include "common.cuh"
 
 constexpr int TAPS = 24, LEFT = 11, DEGREE = 13, REACH = 2;
+
+// A view of the table that cuda/rounds.py packs. gpusft/_backend/strides.py explains its parts.
+struct Round {
+    const i64* table;
+    int dim, rank;
+
+    INLINE Round(const i64* packed) : table(packed), dim((int)packed[0]), rank((int)packed[1]) {}
+    INLINE i64 rows() const { return table[2]; }
+    INLINE i64 size() const { return table[3]; }
+    INLINE bool windowed() const { return table[4] != 0; }
+    INLINE i64 side(int axis) const { return table[5 + axis]; }
+    INLINE i64 order(int i) const { return table[5 + dim + i]; }
+    INLINE i64 points(int i) const { return table[5 + dim + rank + i]; }
+    INLINE const i64* direction(i64 i) const { return table + 5 + dim + 2 * rank + i * dim; }
+    INLINE const i64* dual(int i) const { return direction(rank + i); }
+    INLINE const i64* centre(i64 row) const { return direction(2 * rank + row); }
+    INLINE const i64* step(i64 row) const { return centre(rows()) + 2 * (row - 1); }
+};
 
 // A peak's position, split so that the fraction keeps all its bits.
 struct Position {
@@ -23,18 +41,53 @@ INLINE double tap_of(const double* __restrict__ shape, i64 tap, double fraction)
     return value;
 }
 
-INLINE cplx phase_of(i64 k, i64 centre, i64 length, const cplx* __restrict__ roots) {
-    return cis((double)mulmod(k, centre, length) / (double)length, roots);
+// The phase of the frequency with the key k at the digits x, in units of 1 / period.
+INLINE i64 dot(const Round& round, i64 k, const i64* x) {
+    i64 total = 0, period = round.order(0);
+#pragma unroll 1
+    for (int axis = round.dim - 1; axis >= 0; --axis) {
+        i64 side = round.side(axis);
+        total += mulmod(k % side, x[axis], side) * (period / side);
+        total -= total < period ? 0 : period;
+        k /= side;
+    }
+    return total;
 }
 
-// One thread per column: the rows share its modular product, and each store coalesces.
-KERNEL stride_indices(const i64* __restrict__ centres, i64 rows, i64 size, i64 length, i64 stride,
-                      i64* __restrict__ out) {
-    FOR_EACH_THREAD(j, size) {
-        i64 move = mulmod(j < size / 2 ? j : j + (length - size), stride, length);
-        for (i64 row = 0; row < rows; ++row) {
-            i64 index = centres[row] + move;
-            out[row * size + j] = index < length ? index : index - length;
+INLINE cplx phase_of(const Round& round, i64 k, i64 row, const cplx* __restrict__ roots) {
+    return cis((double)dot(round, k, round.centre(row)) / (double)round.order(0), roots);
+}
+
+// Under a window the bucket that a peak's position rounds down to, and else the tone's only one.
+INLINE Position place_of(const Round& round, i64 k) {
+    i64 period = round.order(0), column = 0;
+    if (round.windowed()) return position_of(dot(round, k, round.direction(0)), round.size(), period);
+#pragma unroll 1
+    for (int i = round.rank - 1; i >= 0; --i) {
+        i64 points = round.points(i);
+        if (points > 1) column = column * points + dot(round, k, round.direction(i)) / (period / points);
+    }
+    return {column, 0};
+}
+
+// One thread per column: the rows share its modular products, and each store coalesces.
+KERNEL stride_indices(const i64* __restrict__ table, i64* __restrict__ out) {
+    Round round(table);
+    FOR_EACH_THREAD(column, round.size()) {
+#pragma unroll 1
+        for (int axis = 0; axis < round.dim; ++axis) {
+            i64 side = round.side(axis), move = 0, rest = column;
+#pragma unroll 1
+            for (int i = 0; i < round.rank; ++i) {
+                i64 points = round.points(i), j = rest % points;
+                if (i == 0 && j >= points / 2) j -= points;
+                move = (move + mulmod(modulo(j, side), round.direction(i)[axis], side)) % side;
+                rest /= points;
+            }
+            for (i64 row = 0; row < round.rows(); ++row) {
+                i64 digit = round.centre(row)[axis] + move, at = row * round.size() + column;
+                out[at] = (axis ? out[at] * side : 0) + (digit < side ? digit : digit - side);
+            }
         }
     }
 }
@@ -49,16 +102,19 @@ KERNEL column_power(const cplx* __restrict__ buckets, i64 rows, i64 size,
 }
 
 // One thread per term and tap, so that neighbouring threads add to neighbouring buckets.
-KERNEL add_peaks(cplx* buckets, const i64* __restrict__ centres, const double* __restrict__ shape,
-                 const cplx* __restrict__ roots, i64 rows, i64 size, i64 length, i64 stride,
-                 const i64* __restrict__ k, const cplx* __restrict__ c, i64 terms) {
-    FOR_EACH_THREAD(i, terms * TAPS) {
-        i64 term = i / TAPS, tap = i - term * TAPS;
-        Position peak = position_of(mulmod(k[term], stride, length), size, length);
-        i64 at = modulo(peak.below - LEFT + tap, size);
-        cplx height = c[term] * tap_of(shape, tap, peak.fraction);
-        for (i64 row = 0; row < rows; ++row) {
-            cplx value = height * phase_of(k[term], centres[row], length, roots);
+KERNEL add_peaks(cplx* buckets, const i64* __restrict__ table, const double* __restrict__ shape,
+                 const cplx* __restrict__ roots, const i64* __restrict__ k,
+                 const cplx* __restrict__ c, i64 terms) {
+    Round round(table);
+    i64 taps = round.windowed() ? TAPS : 1, size = round.size();
+    FOR_EACH_THREAD(i, terms * taps) {
+        i64 term = i / taps, tap = i - term * taps;
+        Position peak = place_of(round, k[term]);
+        i64 at = round.windowed() ? modulo(peak.below - LEFT + tap, size) : peak.below;
+        cplx height = c[term] * (round.windowed() ? tap_of(shape, tap, peak.fraction) : 1.0);
+#pragma unroll 1
+        for (i64 row = 0; row < round.rows(); ++row) {
+            cplx value = height * phase_of(round, k[term], row, roots);
             atomicAdd(&buckets[row * size + at].re, value.re);
             atomicAdd(&buckets[row * size + at].im, value.im);
         }
@@ -66,23 +122,25 @@ KERNEL add_peaks(cplx* buckets, const i64* __restrict__ centres, const double* _
 }
 
 // One thread per term. Its taps are consecutive, so each row costs it three or four cache lines.
-KERNEL sum_peaks(const cplx* __restrict__ buckets, const i64* __restrict__ centres,
-                 const double* __restrict__ shape, const cplx* __restrict__ roots, i64 rows,
-                 i64 size, i64 length, i64 stride, const i64* __restrict__ k, i64 terms,
-                 cplx* __restrict__ out) {
+KERNEL sum_peaks(const cplx* __restrict__ buckets, const i64* __restrict__ table,
+                 const double* __restrict__ shape, const cplx* __restrict__ roots,
+                 const i64* __restrict__ k, i64 terms, cplx* __restrict__ out) {
+    Round round(table);
+    i64 size = round.size();
     FOR_EACH_THREAD(i, terms) {
-        Position peak = position_of(mulmod(k[i], stride, length), size, length);
-        i64 first = modulo(peak.below - LEFT, size);
+        Position peak = place_of(round, k[i]);
+        i64 first = round.windowed() ? modulo(peak.below - LEFT, size) : peak.below;
         cplx total = {0, 0};
-        for (i64 row = 0; row < rows; ++row) {
-            cplx height = {0, 0};
+#pragma unroll 1
+        for (i64 row = 0; row < round.rows(); ++row) {
+            cplx height = round.windowed() ? cplx{0, 0} : buckets[row * size + first];
             i64 at = first;
 #pragma unroll 1
-            for (int tap = 0; tap < TAPS; ++tap) {
+            for (int tap = 0; tap < (round.windowed() ? TAPS : 0); ++tap) {
                 height = height + buckets[row * size + at] * tap_of(shape, tap, peak.fraction);
                 at = at + 1 < size ? at + 1 : 0;
             }
-            total = total + height * conjugate(phase_of(k[i], centres[row], length, roots));
+            total = total + height * conjugate(phase_of(round, k[i], row, roots));
         }
         out[i] = total;
     }
@@ -109,32 +167,56 @@ INLINE int cleanest(const cplx* __restrict__ buckets, i64 rows, i64 size, i64 to
     return chosen;
 }
 
+// The key of k + times * dual.
+INLINE i64 moved_on(const Round& round, i64 k, i64 times, const i64* dual) {
+    i64 key = 0, radix = 1;
+#pragma unroll 1
+    for (int axis = round.dim - 1; axis >= 0; --axis) {
+        i64 side = round.side(axis);
+        key += (k % side + mulmod(times % side, dual[axis], side)) % side * radix;
+        k /= side, radix *= side;
+    }
+    return key;
+}
+
+// The frequency of the tone whose top is `top`, from its phases in the rows of `column`.
+INLINE i64 spelled(const Round& round, const cplx* column, i64 top) {
+    i64 key = 0, row = 1;
+#pragma unroll 1
+    for (int i = 0; i < round.rank; ++i) {
+        i64 order = round.order(i), u = top % round.points(i);
+        if (i == 0) u = (i64)rint((double)u * ((double)order / (double)round.points(0))) % order;
+        top /= round.points(i);
+#pragma unroll 1
+        for (; row < round.rows() - 1 && round.step(row)[0] == i; ++row) {
+            i64 step = round.step(row)[1];
+            cplx turned = column[row * round.size()] * conjugate(column[0]);
+            double miss = atan2(turned.im, turned.re) / TWO_PI -
+                          (double)mulmod(u, step, order) / (double)order;
+            u = modulo(u + (i64)rint((miss - rint(miss)) * ((double)order / (double)step)), order);
+        }
+        key = moved_on(round, key, u, round.dual(i));
+    }
+    return key;
+}
+
 // One thread per peak.
-KERNEL read_peaks(const cplx* __restrict__ buckets, const i64* __restrict__ centres,
-                  const double* __restrict__ shape, const cplx* __restrict__ roots, i64 rows,
-                  i64 size, i64 length, i64 inverse, const i64* __restrict__ steps,
+KERNEL read_peaks(const cplx* __restrict__ buckets, const i64* __restrict__ table,
+                  const double* __restrict__ shape, const cplx* __restrict__ roots,
                   const i64* __restrict__ tops, i64 count, double misfit, double least,
                   i64* __restrict__ k, cplx* __restrict__ c) {
+    Round round(table);
+    i64 rows = round.rows(), size = round.size();
     FOR_EACH_THREAD(i, count) {
-        i64 top = tops[i], offset = cleanest(buckets, rows, size, top, misfit);
+        i64 top = tops[i], offset = round.windowed() ? cleanest(buckets, rows, size, top, misfit) : 0;
         const cplx* column = buckets + modulo(top + offset, size);
-        i64 moved = (i64)rint((double)top * ((double)length / (double)size)) % length;
-#pragma unroll 1
-        for (i64 row = 1; row < rows - 1; ++row) {
-            cplx turned = column[row * size] * conjugate(column[0]);
-            double miss = atan2(turned.im, turned.re) / TWO_PI -
-                          (double)mulmod(moved, steps[row], length) / (double)length;
-            double move = (miss - rint(miss)) * ((double)length / (double)steps[row]);
-            moved = modulo(moved + (i64)rint(move), length);
-        }
-
-        i64 frequency = mulmod(moved, inverse, length);
-        cplx first = column[0] * conjugate(phase_of(frequency, centres[0], length, roots));
+        i64 frequency = spelled(round, column, top);
+        cplx first = column[0] * conjugate(phase_of(round, frequency, 0, roots));
         cplx total = {0, 0};
         double squares = 0;
 #pragma unroll 1
         for (i64 row = 1; row < rows; ++row) {
-            cplx back = conjugate(phase_of(frequency, centres[row], length, roots));
+            cplx back = conjugate(phase_of(round, frequency, row, roots));
             cplx difference = column[row * size] * back - first;
             total = total + difference;
             squares += square(difference);
@@ -142,12 +224,13 @@ KERNEL read_peaks(const cplx* __restrict__ buckets, const i64* __restrict__ cent
         cplx height = first + total * (1.0 / (double)rows);
         double variance = (squares - square(total) / (double)rows) / (double)(rows - 1);
 
-        Position peak = position_of(moved, size, length);
+        Position peak = place_of(round, frequency);
         i64 top_offset = modulo(top - peak.below + size / 2, size) - size / 2;
-        double distance = (double)top_offset - peak.fraction;
-        bool lone = distance * distance <= 2.25 && variance <= misfit && square(height) >= least;
+        double distance = (double)top_offset - peak.fraction, gain = 1;
+        bool lone = round.windowed() ? distance * distance <= 2.25 : peak.below == top;
+        lone = lone && variance <= misfit && square(height) >= least;
+        if (lone && round.windowed()) gain = tap_of(shape, top_offset + offset + LEFT, peak.fraction);
         k[i] = lone ? frequency : 0;
-        i64 tap = top_offset + offset + LEFT;
-        c[i] = lone ? height * (1 / tap_of(shape, tap, peak.fraction)) : cplx{0, 0};
+        c[i] = lone ? height * (1 / gain) : cplx{0, 0};
     }
 }

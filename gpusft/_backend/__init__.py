@@ -5,14 +5,16 @@ from .blas import blas_threads_for
 from .cpu import CpuBackend, fft_cost
 from .cuda import CudaBackend
 from .expansion import Expansion
+from .group import Group
 from .layouts import Buckets, Folds, LineBatch, spans
 from .library import DEFAULT_MEMORY
 from .linalg import adjoint, backend_for, cholesky, invert_lower, qr, solve_lower, squares
-from .modular import dot_mod, mulmod
-from .peaks import SPREAD, Strides
+from .modular import dot_mod, mulmod, prime_factors
+from .peaks import SPREAD
 from .portable import Backend
 from .select import HOST, BackendChoice, backend_of, is_array, namespace_of, select_backend
 from .sparse import SparseMatrix
+from .strides import Strides
 from .transfer import to_host
 
 __all__ = [
@@ -29,6 +31,7 @@ __all__ = [
     "Device",
     "Expansion",
     "Folds",
+    "Group",
     "LineBatch",
     "Namespace",
     "SparseMatrix",
@@ -45,6 +48,7 @@ __all__ = [
     "is_array",
     "mulmod",
     "namespace_of",
+    "prime_factors",
     "qr",
     "select_backend",
     "solve_lower",

@@ -31,12 +31,13 @@ def mulmod(a: Array, b: Any, modulus: int, xp: Any = np) -> Array:
 
 def dot_mod(k: np.ndarray, z: np.ndarray, moduli: np.ndarray | int) -> np.ndarray:
     """Return ``k·z mod modulus`` as ``(terms, lines)``, for `z` of shape ``(lines, d)``."""
-    moduli = np.broadcast_to(moduli, len(z))
+    moduli = np.full(len(z), moduli)
     z = z % moduli[:, None]
     bound = int(np.abs(k).max(initial=0)) * int(moduli.max(initial=1)) * max(k.shape[1], 1)
     if bound < 2**51:  # exact in floats, where BLAS and SIMD division apply
         dots, sizes = k.astype(np.float64) @ z.T.astype(np.float64), moduli.astype(np.float64)
-        dots -= np.floor(dots / sizes) * sizes
+        wholes = dots / sizes
+        dots -= np.multiply(np.floor(wholes, out=wholes), sizes, out=wholes)
         return dots.astype(np.int64)
     if bound < 2**63:
         return k @ z.T % moduli

@@ -1,10 +1,9 @@
-"""Where a tone of a vector lands in the spectrum of strided, windowed entries, and in what shape.
+"""The window on a line of entries, and the shape that a tone then has in their spectrum.
 
 ``kernels/rounds.cu`` and ``cpu/compiled/rounds.py`` repeat `TAPS`, `LEFT`, `DEGREE` and `REACH`.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
@@ -12,7 +11,6 @@ import scipy.special
 from numpy.polynomial import chebyshev
 
 from .._arguments import frozen
-from .modular import mulmod
 
 _BETA = 36.0
 """Of the Kaiser window. Its side lobes are then 2e-14 of its peak: little more than rounding."""
@@ -31,45 +29,6 @@ REACH = 2
 peak has there 0.4 of its height, so noise gains little."""
 
 _CACHED_WINDOW = 2**16
-
-
-@dataclass(frozen=True)
-class Strides:
-    """Rows of `size` entries ``centres[r] + stride·j`` modulo `length`, for j in FFT order.
-
-    In the FFT of the windowed rows, the tone ``c·exp(2πi·k·j/length)`` is a peak at the position
-    ``(stride·k mod length)·size/length``, of height ``c·exp(2πi·k·centres[r]/length)``. Row r is
-    row 0 moved on by ``steps[r]`` strides, so the phases of the rows spell out ``stride·k``. The
-    steps ascend, each refining the last, except that the final one only serves as a check.
-    """
-
-    length: int
-    size: int
-    stride: int
-    inverse: int
-    steps: np.ndarray
-    centres: np.ndarray
-
-    @classmethod
-    def of(cls, length: int, size: int, stride: int, centre: int, steps: list[int]) -> "Strides":
-        """`stride` is coprime to `length`, `size` is even and no larger, and steps[0] is 0."""
-        centres = [(centre + stride * step) % length for step in steps]
-        rows = np.array([steps, centres], np.int64)
-        return cls(length, size, stride, pow(stride, -1, length), rows[0], rows[1])
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.steps), self.size
-
-    def positions(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The whole and the fractional part. One float would lose log2(size) bits of the latter."""
-        moved = mulmod(k, np.int64(self.stride), self.length)
-        fraction = mulmod(moved, np.int64(self.size % self.length), self.length) / self.length
-        return np.rint(moved * (self.size / self.length) - fraction).astype(np.int64), fraction
-
-    def turns(self, k: np.ndarray) -> np.ndarray:
-        """The phases of tones in the rows, as ``(rows, terms)``."""
-        return np.asarray(mulmod(k[None, :], self.centres[:, None], self.length) / self.length)
 
 
 def _kaiser(size: int) -> np.ndarray:

@@ -19,6 +19,7 @@ from .layouts import Folds, LineBatch, dft_matrix, spans
 from .library import Library
 from .modular import mulmod
 from .rounds import Rounds
+from .transfer import to_host
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -38,7 +39,7 @@ class Backend(Library):
         return 16 * size * (1 + self.copies)
 
     def rounds(self) -> Rounds:
-        """The operations of a vector's sparse FFT, for one call."""
+        """The operations of an array's sparse FFT, for one call."""
         return Rounds(self)
 
     def spill_room(self) -> int:
@@ -91,6 +92,56 @@ class Backend(Library):
         if rows.shape[0] == 0:
             return rows
         return (self.xp.fft.ifft if inverse else self.xp.fft.fft)(rows, norm="forward")
+
+    def fftn(self, rows: Array, sides: tuple[int, ...], inverse: bool = False) -> Array:
+        """`fft` of rows that are each an array of these `sides` in C order."""
+        xp, (count, size) = self.xp, rows.shape
+        for side in reversed(sides):
+            rows = self.fft(xp.reshape(rows, (-1, side)), inverse)
+            rows = xp.permute_dims(xp.reshape(rows, (count, size // side, side)), (0, 2, 1))
+        return xp.reshape(rows, (count, size))
+
+    def spectra(self, rows: Array, size: int) -> Array:
+        """The FFTs over `size` of float64 or complex rows, which are padded and not overwritten.
+
+        Real rows give only their ``size // 2 + 1`` first buckets.
+        """
+        xp = self.xp
+        padding = self.zeros((rows.shape[0], size - rows.shape[1]), xp.complex128)
+        out = self.fft(xp.concat([xp.astype(rows, xp.complex128, copy=False), padding], axis=1))
+        return out if rows.dtype == xp.complex128 else out[:, : size // 2 + 1]
+
+    def slab_bytes(self, sides: tuple[int, ...]) -> int:
+        """The most that `slabs` holds for each column, apart from the blocks."""
+        return math.prod(sides) * max(self.line_bytes(side) // side + 16 for side in sides)
+
+    def slabs(
+        self, blocks: Iterable[Array], sides: tuple[int, ...], columns: list[slice]
+    ) -> list[Array]:
+        """Slices along the last axis of an FFT, each flat. Its other axes have these `sides`.
+
+        The array arrives as blocks of whole rows, float64 or complex.
+        """
+        xp, size = self.xp, math.prod(sides)
+        parts: list[list[Array]] = [[] for _ in columns]
+        for block in blocks:
+            spectra = self.spectra(block, block.shape[1])
+            for kept, some in zip(parts, columns, strict=True):
+                kept.append(xp.astype(spectra[:, some].T, xp.complex128, copy=True))
+        slabs = []
+        while parts:
+            slab = self.fftn(xp.reshape(self.join(parts.pop(0), axis=1), (-1, size)), sides)
+            slabs.append(xp.reshape(slab.T, (-1,)))
+        return slabs
+
+    def above(self, values: Array, cutoff: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """The places and values of the complex entries above a size, and the norm of the rest."""
+        xp, sizes = self.xp, self.xp.abs(values)
+        at, rest = xp.nonzero(large := sizes > cutoff)[0], 0.0
+        if cutoff:
+            small = xp.where(large, 0.0, sizes) / cutoff
+            rest = cutoff * math.sqrt(float(xp.sum(small * small)))
+        return to_host(at).astype(np.int64), to_host(self.take(values, at)), rest
 
     def buckets(self, blocks: Iterable[Array], rows: int, size: int, spill: bool = False) -> Array:
         """Transform `rows` lines whose values arrive in order, as flat blocks."""

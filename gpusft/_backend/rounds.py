@@ -1,7 +1,7 @@
-"""The operations of one round of a vector's sparse FFT, in the array API alone.
+"""The operations of one round of an array's sparse FFT, in the array API alone.
 
 They are the reference for ``cpu/rounds.py`` and ``cuda/rounds.py``. Buckets are ``strides.shape``
-and complex, and frequencies lie in ``[0, strides.length)``.
+and complex. Entries and frequencies are named by their keys in ``strides.group``.
 """
 
 import math
@@ -13,7 +13,8 @@ from . import peaks
 from .layouts import spans
 from .library import Library
 from .modular import mulmod
-from .peaks import LEFT, REACH, TAPS, Strides
+from .peaks import LEFT, REACH, TAPS
+from .strides import Strides
 
 
 class Rounds:
@@ -25,14 +26,24 @@ class Rounds:
     def __init__(self, backend: Library) -> None:
         self.backend, self.xp = backend, backend.xp
 
+    def _times(self, a: Array, b: int, modulus: int) -> Array:
+        """For any `a` that is not negative, and `b` below the modulus."""
+        return mulmod(a % modulus, self.backend.asarray(np.array([b])), modulus, self.xp)
+
     def indices(self, strides: Strides) -> Array:
         """The entries to read, row after row."""
-        backend, xp, length, size = self.backend, self.xp, strides.length, strides.size
-        j = backend.arange(0, size)
-        j = xp.where(j < size // 2, j, j + (length - size))
-        moves = mulmod(j, backend.asarray(np.array([strides.stride])), length, xp)
-        index = xp.reshape(backend.asarray(strides.centres)[:, None] + moves, (-1,))
-        return xp.where(index < length, index, index - length)
+        backend, xp, line = self.backend, self.xp, strides.sizes[0]
+        column, keys = backend.arange(0, strides.size), backend.zeros((1, 1), xp.int64)
+        counts = [xp.where(column % line < line // 2, column % line, column % line - line)]
+        for i in range(1, strides.rank):
+            counts.append(column // math.prod(strides.sizes[:i]) % strides.sizes[i])
+        for axis, side in enumerate(strides.group.sides):
+            digit = backend.asarray(strides.centres[:, axis : axis + 1])
+            for j, direction in zip(counts, strides.directions[:, axis].tolist(), strict=False):
+                digit = digit + self._times(j + side, direction, side)
+                digit = xp.where(digit < side, digit, digit - side)
+            keys = keys * side + digit
+        return xp.reshape(keys, (-1,))
 
     def largest_entry(self, values: Array) -> Array:
         """Where a complex vector has its largest real or imaginary part, or one not finite."""
@@ -52,16 +63,18 @@ class Rounds:
         return self.xp.real(values) ** 2 + self.xp.imag(values) ** 2
 
     def _peaks(self, strides: Strides, k: np.ndarray) -> tuple[np.ndarray, np.ndarray, Array]:
-        """The buckets and the taps, both ``(terms, TAPS)``, and the ``(rows, terms)`` phases."""
+        """The buckets and the taps, both ``(terms, taps)``, and the ``(rows, terms)`` phases."""
         whole, fraction = strides.positions(k)
+        phases = self.backend.cis(self.backend.asarray(strides.turns(k)))
+        if not strides.windowed:
+            return whole[:, None], np.ones((len(k), 1)), phases
         columns = (whole[:, None] + np.arange(-LEFT, TAPS - LEFT)) % strides.size
-        taps = np.vander(2 * fraction - 1, peaks.DEGREE + 1) @ peaks.shape()
-        return columns, taps, self.backend.cis(self.backend.asarray(strides.turns(k)))
+        return columns, np.vander(2 * fraction - 1, peaks.DEGREE + 1) @ peaks.shape(), phases
 
     def _parts(self, strides: Strides, terms: int) -> list[slice]:
         """A part may be as large as the buckets, as each costs a pass over them."""
         entries = max(self.backend.block_bytes // (16 * strides.shape[0]), strides.size)
-        return spans(terms, entries // TAPS)
+        return spans(terms, entries // strides.taps)
 
     def add_peaks(self, buckets: Array, strides: Strides, k: np.ndarray, c: np.ndarray) -> Array:
         """Return `buckets`, which may be overwritten, plus the peaks of these terms."""
@@ -70,7 +83,7 @@ class Rounds:
             # The array API cannot add at repeated indices, so sort and difference a running sum.
             columns, taps, phases = self._peaks(strides, k[part])
             order = np.argsort(columns, axis=None)
-            heights = xp.take(phases, backend.asarray(order // TAPS), axis=1)
+            heights = xp.take(phases, backend.asarray(order // strides.taps), axis=1)
             heights = heights * backend.asarray((taps * c[part, None]).ravel()[order])
             running = xp.cumulative_sum(heights, axis=1, include_initial=True)
             edges = np.append(0, np.cumsum(np.bincount(columns.ravel(), minlength=strides.size)))
@@ -100,50 +113,77 @@ class Rounds:
         offsets = xp.astype(xp.argmax(score, axis=1), xp.int64) - REACH
         return offsets, xp.take(buckets, (tops + offsets) % size, axis=1)
 
+    def _spelled(self, strides: Strides, at: Array, y: Array) -> list[Array]:
+        """The coordinates of the tones at the columns `at`, from their phases `y` in the rows."""
+        xp, orders, line = self.xp, strides.group.orders, strides.sizes[0]
+        turned = y * xp.conj(y[:1, :])
+        turns = xp.atan2(xp.imag(turned), xp.real(turned)) / (2 * math.pi)
+        u = [self._whole(self._floats(at % line) * (orders[0] / line)) % orders[0]]
+        for i in range(1, len(orders)):
+            u.append(at // math.prod(strides.sizes[:i]) % strides.sizes[i])
+        for row, (i, step) in enumerate(strides.steps.tolist(), 1):
+            miss = turns[row, :] - self._floats(self._times(u[i], step, orders[i])) / orders[i]
+            u[i] = (u[i] + self._whole((miss - xp.round(miss)) * (orders[i] / step))) % orders[i]
+        return u
+
+    def _floats(self, a: Array) -> Array:
+        return self.xp.astype(a, self.xp.float64)
+
+    def _whole(self, a: Array) -> Array:
+        return self.xp.astype(self.xp.round(a), self.xp.int64)
+
+    def _frequencies(self, strides: Strides, u: list[Array]) -> tuple[Array, Array]:
+        """The keys of the tones with these coordinates, and their turns in the rows."""
+        keys, turns = self.xp.zeros_like(u[0]), self.backend.zeros((1, 1), self.xp.float64)
+        for axis, side in enumerate(strides.group.sides):
+            digit = self.xp.zeros_like(keys)
+            for coordinate, dual in zip(u, strides.duals[:, axis].tolist(), strict=True):
+                digit = (digit + self._times(coordinate, dual, side)) % side
+            centres = self.backend.asarray(strides.centres[:, axis : axis + 1])
+            turns = turns + self._floats(mulmod(digit[None, :], centres, side, self.xp)) / side
+            keys = keys * side + digit
+        return keys, turns
+
+    def _gain(self, strides: Strides, u: list[Array], at: Array, offsets: Array) -> Array:
+        """The height, `offsets` from the tops `at`, of tones of size 1. It is 0 for other tops."""
+        backend, xp, period, size = self.backend, self.xp, strides.group.period, strides.size
+        if not strides.windowed:
+            column = sum(
+                u[i] % n * math.prod(strides.sizes[:i]) for i, n in enumerate(strides.sizes)
+            )
+            return self._floats(at == column)
+        fraction = self._floats(self._times(u[0], size % period, period)) / float(period)
+        below = self._whole(self._floats(u[0]) * (size / period) - fraction)
+        top_offset = (at - below + size // 2) % size - size // 2
+        near = xp.abs(self._floats(top_offset) - fraction) <= 1.5
+        tap = xp.where(near, top_offset + offsets, 0) + LEFT
+        exponents = self._floats(peaks.DEGREE - backend.arange(0, peaks.DEGREE + 1))[:, None]
+        terms = (
+            xp.take(backend.asarray(peaks.shape()), tap, axis=1) * (2 * fraction - 1) ** exponents
+        )
+        return xp.where(near, xp.sum(terms, axis=0), 0.0)
+
     def read_peaks(
         self, buckets: Array, strides: Strides, tops: np.ndarray, misfit: float, least: float
     ) -> tuple[Array, Array]:
         """The frequency and the coefficient of the lone tone at each of the columns `tops`.
 
-        Both are 0 unless one tone, within 1.5 buckets of the top and with a squared height of at
-        least `least`, explains all rows up to the variance `misfit`, which is positive.
+        Both are 0 unless one tone, with a squared height of at least `least`, explains all rows up
+        to the variance `misfit`, which is positive. It must land on the top, or under a window
+        within 1.5 buckets of it.
         """
-        backend, xp, length, size = self.backend, self.xp, strides.length, strides.size
+        backend, xp = self.backend, self.xp
         if len(tops) == 0:
             return backend.zeros((0,), xp.int64), backend.zeros((0,), xp.complex128)
-
-        def floats(a: Array) -> Array:
-            return xp.astype(a, xp.float64)
-
-        def whole(a: Array) -> Array:
-            return xp.astype(xp.round(a), xp.int64)
-
-        def times(a: Array, b: int) -> Array:
-            return mulmod(a, backend.asarray(np.array([b])), length, xp)
-
         at = backend.asarray(tops)
-        offsets, y = self._cleanest(buckets, at, misfit)
-        turned = y * xp.conj(y[:1, :])
-        turns = xp.atan2(xp.imag(turned), xp.real(turned)) / (2 * math.pi)
-        moved = whole(floats(at) * (length / size)) % length
-        for row, step in enumerate(strides.steps[1:-1].tolist(), 1):
-            miss = turns[row, :] - floats(times(moved, step)) / float(length)
-            moved = (moved + whole((miss - xp.round(miss)) * (length / step))) % length
-
-        k = times(moved, strides.inverse)
-        phases = mulmod(k[None, :], backend.asarray(strides.centres)[:, None], length, xp)
-        y = y * backend.cis(floats(phases) / -float(length))
-        height = xp.sum(y, axis=0) / y.shape[0]
+        if strides.windowed:
+            offsets, y = self._cleanest(buckets, at, misfit)
+        else:
+            offsets, y = xp.zeros_like(at), xp.take(buckets, at, axis=1)
+        u = self._spelled(strides, at, y)
+        k, turns = self._frequencies(strides, u)
+        y = y * backend.cis(-turns)
+        height, gain = xp.sum(y, axis=0) / y.shape[0], self._gain(strides, u, at, offsets)
         variance = xp.sum(self._squares(y - height), axis=0) / (y.shape[0] - 1)
-
-        fraction = floats(times(moved, size % length)) / float(length)
-        below = whole(floats(moved) * (size / length) - fraction)
-        top_offset = (at - below + size // 2) % size - size // 2
-        lone = (xp.abs(floats(top_offset) - fraction) <= 1.5) & (variance <= misfit)
-        lone = lone & (self._squares(height) >= least)
-        tap = xp.where(lone, top_offset + offsets, 0) + LEFT
-        powers = (2 * fraction - 1) ** floats(peaks.DEGREE - backend.arange(0, peaks.DEGREE + 1))[
-            :, None
-        ]
-        gain = xp.sum(xp.take(backend.asarray(peaks.shape()), tap, axis=1) * powers, axis=0)
-        return xp.where(lone, k, 0), xp.where(lone, height / gain, 0j)
+        lone = (gain > 0) & (variance <= misfit) & (self._squares(height) >= least)
+        return xp.where(lone, k, 0), xp.where(lone, height / xp.where(lone, gain, 1.0), 0j)

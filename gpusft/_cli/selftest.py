@@ -57,7 +57,10 @@ def _algorithm(solve: Callable[..., Result], backend: Backend) -> Outcome:
 
 
 def _checks(algorithms: bool) -> Iterator[tuple[str, Callable[[Backend], Outcome]]]:
-    for case in cases.typical(LINES) + of_round(2**26, 2**15, 100 * LINES):
+    rounds = of_round((2**26,), (2**15,), 100 * LINES) + of_round(
+        (256,) * 3, (256, 16), 100 * LINES
+    )
+    for case in cases.typical(LINES) + rounds:
         yield str(case), partial(_operation, case)
     if not algorithms:  # on NumPy they would only be compared with themselves
         return

@@ -1,11 +1,12 @@
 """The variables of a function: their distributions and bases, and tables of their values."""
 
 from .aliases import DomainLike, InputsLike, PeriodicLike, TableLike
-from .arrays import is_irregular, plain_array
+from .arrays import plain_array
 from .coordinates import Coordinate
 from .domain import Domain
 from .labels import check_returned_rows
 from .polynomials import Family
+from .stored import Stored, boxes
 from .table import any_points, column_names, read_data, read_points
 
 __all__ = [
@@ -15,11 +16,12 @@ __all__ = [
     "Family",
     "InputsLike",
     "PeriodicLike",
+    "Stored",
     "TableLike",
     "any_points",
+    "boxes",
     "check_returned_rows",
     "column_names",
-    "is_irregular",
     "plain_array",
     "read_data",
     "read_points",

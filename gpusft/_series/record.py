@@ -55,6 +55,8 @@ class HeldOut(NamedTuple):
     def thinned(cls, pair: tuple[ArrayLike, ArrayLike] | None, spread_error: np.ndarray) -> Self:
         """Keep outputs from the worst to the best, and points from the first to the last."""
         count = len(spread_error)
+        if pair is None and count == 1:  # a sparse FFT would spend a tenth of its time below
+            return cls(frozen(np.empty((2, 0, 1))), frozen(np.zeros(1, np.int64)))
         truth, predicted = map(np.asarray, (np.empty((0, count)),) * 2 if pair is None else pair)
         truth, predicted = (a[:, None] if a.ndim == 1 else a for a in (truth, predicted))
         if truth.shape != predicted.shape or truth.shape[1:] != (count,):

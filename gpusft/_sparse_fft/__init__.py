@@ -1,5 +1,6 @@
-"""`sparse_fft`, which hands a vector to its own search and a function to `approximate`."""
+"""The entry points for vectors, arrays and tones."""
 
 from .sparse_fft import sparse_fft
+from .sparse_fftn import sparse_fftn
 
-__all__ = ["sparse_fft"]
+__all__ = ["sparse_fft", "sparse_fftn"]

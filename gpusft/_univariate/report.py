@@ -65,6 +65,9 @@ class Context:
     note: Note | None = None
     unseen: float = 0.0
     """The share of the norm below which terms may hide in the noise."""
+    of_array: bool = False
+    leaking: float | None = None
+    """The frequency of a tone between two bins, if the terms show one."""
 
     @classmethod
     def of(
@@ -101,10 +104,12 @@ def report(
     real: bool,
     precision: float,
     measure: Callable[[np.ndarray, np.ndarray], Measurement],
+    place: Callable[[np.ndarray], np.ndarray] = np.asarray,
 ) -> Result:
     """The result for these terms, less those that are only rounding errors.
 
-    `precision` is the machine epsilon of the values, and `measure` takes terms.
+    `precision` is the machine epsilon of the values, and `measure` takes terms. `place` makes the
+    result's frequencies of `k`.
     """
     norm = np.hypot.reduce(np.abs(c), initial=0.0)
     keep = np.abs(c) > _NEGLIGIBLE * norm
@@ -129,9 +134,10 @@ def report(
         error, tolerance, given=context.rtol is not None, coarse=precision > DOUBLE,
         blurred=precision <= DOUBLE and error <= rounding <= _MOST_ROUNDING,
         causes=context.causes, sight=found.sight, note=context.note, unseen=context.unseen,
+        of_array=context.of_array, leaking=context.leaking,
     )  # fmt: skip
     record = Record(found.samples, error, error <= tolerance, message, (), found.spread_error)
-    return with_record(series_of(backend, k[keep], c[keep], real), record)
+    return with_record(series_of(backend, place(k[keep]), c[keep], real), record)
 
 
 def series_of(backend: Backend, k: np.ndarray, c: np.ndarray, real: bool) -> Result:

@@ -1,6 +1,6 @@
-"""The sparse FFT of a vector. docs/method.md explains it; `vector` is the place to start."""
+"""The sparse FFT of a vector or an array. docs/method.md explains it; start with `vector`."""
 
 from .terms import largest, leading
-from .vector import of_vector
+from .vector import of_array, of_vector
 
-__all__ = ["largest", "leading", "of_vector"]
+__all__ = ["largest", "leading", "of_array", "of_vector"]

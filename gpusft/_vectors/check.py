@@ -1,4 +1,4 @@
-"""The error of a sparse transform of a vector, as far as its entries can tell."""
+"""The error of a sparse transform of an array, as far as its entries can tell."""
 
 import math
 from functools import cached_property
@@ -11,17 +11,20 @@ from .._sampling import check_count
 from .._univariate import DOUBLE, Measurement
 from .._verdicts import Sight
 from .reader import SCAN_LIMIT, Reader
-from .sums import RandomSums, waves
+from .sums import RandomSums
 
 _CHECK_ENTRIES, _CHECK_SHARE = 4096, 256
 """Entries are cheap, so so many are checked, or one in so many of a short vector. They meet
 dropouts in a thousandth of the entries 49 times in 50."""
 
-_SHORT = 500_000
+SHORT = 500_000
 """Up to this length, a sum over all entries takes a small part of the shortest search."""
 
 _EXACT = 1e-13
 """A relative error so far below any tolerance that a rough figure for it will do."""
+
+_TABLE = 2**14
+"""Waves at once, which stay in the cache."""
 
 _ENDS = np.arange(-4, 4)
 """Where padding, fades and transients are. A few, as one may be a zero of the tones."""
@@ -55,31 +58,48 @@ class EntryCheck:
         self._count = max(
             check_count(reader.samples), min(reader.bandwidth // _CHECK_SHARE, _CHECK_ENTRIES)
         )
-        short = reader.bandwidth <= _SHORT and not self._whole
+        short = reader.bandwidth <= SHORT and len(reader.group.sides) == 1 and not self._whole
         self._sums = RandomSums(reader, rng) if short else None
 
     @cached_property
-    def _entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Two lists of indices, the entries at their sums, and those at the ends.
+    def _entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Two lists of indices, their sums, the entries at those, and the entries at the ends.
 
         Such sums are pairwise independent, which is all that the variance of a mean asks for, and
         the series at all of them is one small matrix product.
         """
-        count, length = self._count, self._reader.bandwidth
+        count, length, group = self._count, self._reader.bandwidth, self._reader.group
         addends = self._rng.integers(length, size=(2, math.isqrt(count - 1) + 1))
-        index = np.append(np.add.outer(*addends).ravel()[:count], _ENDS) % length
-        values = to_host(self._reader.entries(index))[0]
-        return addends, values[:count], values[count:]
+        first, second = map(group.digits, addends)
+        index = group.keys(first[:, None] + second).ravel()[:count]
+        values = to_host(self._reader.entries(np.append(index, _ENDS % length)))[0]
+        return addends, index, values[:count], values[count:]
 
     def _waves(self, index: np.ndarray, k: np.ndarray) -> np.ndarray:
-        return waves(index, k, self._reader.bandwidth)
+        return self._reader.group.waves(self._reader.group.digits(index), k)
+
+    def _blocks(self, block: int) -> tuple[list[slice], int]:
+        """Stretches of about `block` entries, and the width of their rows.
+
+        Adding a row's start to a position within it must carry into no further axis.
+        """
+        sides, length = self._reader.group.sides, self._reader.bandwidth
+        width = max(math.isqrt(min(block, length)), 1)
+        axis = next(i for i in range(len(sides)) if math.prod(sides[i + 1 :]) <= 16 * width)
+        inner, sheet = math.prod(sides[axis + 1 :]), math.prod(sides[axis:])
+        width = max(width - width % inner, inner)
+        if sheet % width == 0:
+            sheet = length
+        parts = spans(sheet, width * max(block // width, 1))
+        return [
+            slice(s + p.start, s + p.stop) for s in range(0, length, sheet) for p in parts
+        ], width
 
     def _on_all(self, k: np.ndarray, c: np.ndarray) -> Measurement:
         """A wave at ``start + j`` is that at `start` times that at j, so a block is one product."""
         reader, block = self._reader, self._reader.backend.block_bytes // 16
-        side = max(min(math.isqrt(block), math.isqrt(reader.bandwidth)), 1)
-        mean, spread, miss = 0j, 0.0, 0.0
-        for part in spans(reader.bandwidth, side * side):
+        (parts, side), mean, spread, miss = self._blocks(block), 0j, 0.0, 0.0
+        for part in parts:
             values = np.array(to_host(reader.stretch(part)))
             step, share = values.mean() - mean, len(values) / part.stop  # Chan's update
             between = abs(step) * math.sqrt(part.start * share)
@@ -92,26 +112,37 @@ class EntryCheck:
         whole = math.hypot(spread, abs(mean) * math.sqrt(reader.bandwidth))
         return from_norms(miss, whole, spread, reader.samples)
 
+    def _misses(self, k: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the terms leave of the random entries, and of the ends and the largest entry."""
+        reader, (addends, _, truth, ends) = self._reader, self._entries
+        side, (top, peak) = addends.shape[1], reader.peak
+        index = np.concatenate([*addends, _ENDS % reader.bandwidth, [top]])
+        sums, left = np.zeros((side, side), complex), np.append(ends, peak)
+        for some in spans(len(c), min(reader.backend.block_bytes // 16, _TABLE) // len(index)):
+            table = self._waves(index, k[some])
+            sums += (table[:side] * c[some]) @ table[side : 2 * side].T
+            left -= table[2 * side :] @ c[some]
+        return truth - sums.ravel()[: len(truth)], left
+
+    def worst(self, k: np.ndarray, c: np.ndarray) -> tuple[int, float]:
+        """The entry that the terms miss by most, and the RMS of their misses."""
+        misses = np.concatenate(self._misses(k, c))
+        index = np.append(self._entries[1], [*_ENDS % self._reader.bandwidth, self._reader.peak[0]])
+        return int(index[np.abs(misses).argmax()]), _norm(misses) / math.sqrt(len(misses))
+
     def _on_some(self, k: np.ndarray, c: np.ndarray, shown: float) -> tuple[Measurement, bool]:
         """An estimate, and whether the ends or the norm `shown` of the residual refute it.
 
         Each random entry stands for its share of the vector, and any other for itself.
         """
-        reader, (addends, truth, ends) = self._reader, self._entries
-        side, (top, peak) = addends.shape[1], reader.peak
-        index = np.concatenate([*addends, _ENDS % reader.bandwidth, [top]])
-        others = np.append(ends, peak)
-        sums, left = np.zeros((side, side), complex), others.copy()
-        for some in spans(len(c), reader.backend.block_bytes // (16 * len(index))):
-            table = self._waves(index, k[some])
-            sums += (table[:side] * c[some]) @ table[side : 2 * side].T
-            left -= table[2 * side :] @ c[some]
+        reader, (_, _, truth, ends) = self._reader, self._entries
+        (misses, left), others = self._misses(k, c), np.append(ends, reader.peak[1])
         share, mean = math.sqrt(len(truth) / reader.bandwidth), truth.sum() / len(truth)
 
         def norm(at_random: np.ndarray, at_others: np.ndarray) -> float:
             return math.hypot(_norm(at_random), share * _norm(at_others))
 
-        misses, whole = truth - sums.ravel()[: len(truth)], norm(truth, others)
+        whole = norm(truth, others)
         found = from_norms(norm(misses, left), whole, norm(truth - mean, others - mean), 0)
         allowed = (1.5 * _norm(misses) + _EXACT * whole) / share  # beyond the scatter of both
         # The spread is at most the norm, so the bound holds for both.
@@ -127,7 +158,7 @@ class EntryCheck:
                 spread = _norm(c * (k[:, 0] != 0))
                 return from_norms(shown / root, _norm(c), spread, reader.samples)
         affordable = reader.bandwidth <= SCAN_LIMIT
-        if self._whole or (affordable and not self._entries[1].any()):
+        if self._whole or (affordable and not (len(c) or self._entries[2].any())):
             return self._on_all(k, c)
         found, refuted = self._on_some(k, c, shown)
         if refuted and affordable:

@@ -1,23 +1,17 @@
-"""The dense FFT of a vector within ``max_memory``, and the exact error of its largest terms."""
+"""The largest terms of a dense FFT, and their exact error."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import Array
-from .._backend import Backend, spans, to_host
+from .._backend import to_host
+from .._progress import progress_bar
 from .._spaces import RowIndex
 from .._univariate import Measurement, terms_per_line
 from .check import from_norms
 from .goal import Goal
+from .parts import Part, passes_of
 from .reader import Reader
-
-_MOST_PASSES = 256
-"""Each pass reads the whole vector. Beyond this many, only more memory is a sensible remedy."""
-
-_LEAST_BLOCK, _BLOCK = 2**11, 2**16
-"""Entries for one call of NumPy: enough to pay for it, and few enough to stay in the cache."""
 
 _FEW_TERMS, _SPARSE_SHARE = 4096, 1 / 64
 """Unless `rtol` asks for more, a result has at most so many terms, or this share of the length."""
@@ -28,45 +22,11 @@ _TERM_BYTES = 256
 _SAMPLE = 2048
 """Coefficients whose median gives the level of the noise."""
 
+_BELOW_NOISE = 0.7
+"""Of the size that stands out in the first part. Smaller terms are not worth sorting."""
+
 _FALSE_ALARMS = 0.001
 """The chance that white noise has a coefficient that is taken to stand out of it."""
-
-
-def passes_needed(backend: Backend, length: int) -> int | None:
-    """The fewest equal parts of the spectrum that each fit in memory, if there are such."""
-    for passes in range(1, _MOST_PASSES + 1):
-        if length % passes == 0:
-            # Summing the stretches of the vector takes a few blocks beside the FFT.
-            room = backend.max_memory - (8 * backend.block_bytes if passes > 1 else 0)
-            if backend.line_bytes(length // passes) <= room:
-                return passes
-    return None
-
-
-def _block(backend: Backend) -> int:
-    entries = backend.block_bytes // 16
-    return min(max(entries, _LEAST_BLOCK), _BLOCK) if backend.name == "numpy" else entries
-
-
-def _residue_class(reader: Reader, residue: int, passes: int) -> Iterator[Array]:
-    """The short vector whose frequency m is the vector's ``residue + passes·m``, block by block.
-
-    This is one step of decimation in frequency.
-    """
-    backend, xp, length = reader.backend, reader.xp, reader.bandwidth
-    size, block = length // passes, _block(backend)
-    if passes == 1:
-        yield from map(reader.stretch, spans(size, block))
-        return
-    index = xp.astype(backend.arange(0, min(block, size)), xp.float64)
-    twiddles = backend.cis(index * (-residue / length)) / passes
-    for part in spans(size, block):
-        total = backend.zeros((part.stop - part.start,), xp.complex128)
-        for start in range(part.start, length, size):
-            stretch = reader.stretch(slice(start, start + total.shape[0]), check=residue == 0)
-            total += stretch * complex(np.exp(-2j * np.pi * (start * residue % length / length)))
-        total *= twiddles[: total.shape[0]]
-        yield total
 
 
 def _norm(c: np.ndarray) -> float:
@@ -76,12 +36,12 @@ def _norm(c: np.ndarray) -> float:
 
 
 class DenseSpectrum:
-    """The largest terms `k`, `c` of a vector's FFT, with k in ``[0, M)``.
+    """The largest terms `k`, `c` of an array's FFT, with keys for frequencies.
 
     The goal asks for up to `most_terms` of them.
     """
 
-    def __init__(self, reader: Reader, goal: Goal, passes: int) -> None:
+    def __init__(self, reader: Reader, goal: Goal, passes: int, progress: bool | None) -> None:
         self._reader, length = reader, reader.bandwidth
         self.k, self.c = np.empty(0, np.int64), np.empty(0, np.complex128)
         self._waiting: list[tuple[np.ndarray, np.ndarray]] = []
@@ -93,9 +53,14 @@ class DenseSpectrum:
         else:
             wanted = length if goal.rtol else int(_SPARSE_SHARE * length)
             self._count = max(min(wanted, reader.backend.host_memory // _TERM_BYTES), _FEW_TERMS)
-        # A real vector's other residues are the conjugates of these.
-        for residue in range(passes // 2 + 1 if reader.real else passes):
-            self._transform(residue, passes)
+        self._only_standing = goal.sparsity is None and goal.rtol is None
+        work = passes_of(reader, passes)
+        if len(work) > 1 or progress:
+            work = progress_bar(progress, "passes", iterable=work)
+        for transform in work:
+            parts = transform()
+            while parts:  # and so none is left when the next pass needs the memory
+                self._scan(parts.pop(0))
         self._keep(self._count)
         self.most_terms = goal.most_terms
         if goal.sparsity is None or goal.rtol is not None:
@@ -105,32 +70,34 @@ class DenseSpectrum:
             self.most_terms = min(self._in_pairs(needed), goal.most_terms or length)
 
     def _in_pairs(self, count: int) -> int:
-        """One more, if the `count` largest terms of a real vector would end within a pair."""
+        """One more, if the `count` largest terms of a real array would end within a pair."""
         if not self._reader.real:
             return count
         largest = self.k[np.argsort(-np.abs(self.c))[:count]]
-        return count + int(np.count_nonzero(2 * largest % self._reader.bandwidth)) % 2
+        return count + int(np.count_nonzero(largest != self._reader.group.negated(largest))) % 2
 
-    def _transform(self, residue: int, passes: int) -> None:
+    def _noise(self, sample: np.ndarray) -> float:
+        """The size that white noise does not reach. Its power is exponential, with median log 2."""
+        return float(
+            math.sqrt(math.log2(self._reader.bandwidth / _FALSE_ALARMS)) * np.median(sample)
+        )
+
+    def _scan(self, part: Part) -> None:
         reader, backend, xp = self._reader, self._reader.backend, self._reader.xp
-        length, size = reader.bandwidth, reader.bandwidth // passes
-        spectrum = backend.buckets(_residue_class(reader, residue, passes), 1, size)[0, :]
-        mirrored = reader.real and 0 < 2 * residue < passes
-        if residue == 0:
+        (spectrum, keys, mirrored), size = part, part.values.shape[0]
+        if len(self._sample) == 1:
             self._mean = float(xp.abs(spectrum[0]))
-        self._sample.append(to_host(xp.abs(spectrum[:: (length // _SAMPLE) | 1])))
-        start = 0
+        sample = to_host(xp.abs(spectrum[:: (reader.bandwidth // _SAMPLE) | 1]))
+        self._sample.append(sample)
+        if self._only_standing and size > 4 * self._count:  # so the median is not a term's
+            self._cutoff = self._cutoff or _BELOW_NOISE * self._noise(sample)
+        start, block = 0, max(backend.block_bytes // 16, _SAMPLE)
         while start < size:  # in growing blocks, so that the cutoff soon turns most away
-            stop = min(start + min(max(start, 2 * self._count), _block(backend)), size)
-            sizes = xp.abs(spectrum[start:stop])
-            m = xp.nonzero(large := sizes > self._cutoff)[0]
-            if self._cutoff:
-                small = xp.where(large, 0.0, sizes) / self._cutoff
-                rest = self._cutoff * math.sqrt((1 + mirrored) * float(xp.sum(small * small)))
-                self._rest = math.hypot(self._rest, rest)
-            k = residue + passes * (start + to_host(m).astype(np.int64))
-            c = to_host(backend.take(spectrum[start:stop], m))
-            self._waiting += [(k, c), (length - k, c.conj())] if mirrored else [(k, c)]
+            stop = min(start + min(max(start, 2 * self._count), block), size)
+            m, c, rest = backend.above(spectrum[start:stop], self._cutoff)
+            self._rest = math.hypot(self._rest, math.sqrt(1 + mirrored) * rest)
+            k = keys(start + m)
+            self._waiting += [(k, c), (reader.group.negated(k), c.conj())] if mirrored else [(k, c)]
             if len(self.k) + sum(len(k) for k, _ in self._waiting) >= 2 * self._count:
                 self._keep(self._count)
             start = stop
@@ -150,10 +117,7 @@ class DenseSpectrum:
     def _needed(self, goal: Goal) -> int:
         """The fewest terms that meet the tolerance. Failing that, those that stand out."""
         sizes, whole = np.sort(np.abs(self.c)), math.hypot(self._rest, _norm(self.c)) or 1.0
-        # The power of white noise is exponential, with a median of log 2.
-        odds = math.log2(self._reader.bandwidth / _FALSE_ALARMS)
-        noise = math.sqrt(odds) * np.median(np.concatenate(self._sample))
-        standing = int(np.count_nonzero(sizes > noise))
+        standing = int(np.count_nonzero(sizes > self._noise(np.concatenate(self._sample))))
         room = (0.999 * goal.tolerance) ** 2 - (self._rest / whole) ** 2  # a little for rounding
         if room < 0:
             return standing if goal.sparsity is None else len(sizes)
@@ -163,7 +127,7 @@ class DenseSpectrum:
     def measure(self, k: np.ndarray, c: np.ndarray) -> Measurement:
         """The error of some of the terms, by Parseval's identity."""
         whole = math.hypot(self._rest, _norm(self.c)) or 1.0
-        place = RowIndex(self.k[:, None]).find(k % self._reader.bandwidth)
+        place = RowIndex(self.k[:, None]).find(self._reader.group.keys(k)[:, None])
         left_out = math.hypot(self._rest, _norm(np.delete(self.c, place[place >= 0])))
         # Where terms tie for the last place, the conjugate of one may come from the rest.
         squared = (left_out / whole) ** 2 - (_norm(c[place < 0]) / whole) ** 2

@@ -1,4 +1,4 @@
-"""What the caller asks of a vector's transform."""
+"""What the caller asks of an array's transform."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,8 @@ class Goal:
     rtol: float | None
     precision: float
     """The machine epsilon of the entries."""
+    of_array: bool = False
+    """Whether `sparse_fftn` asks, whose messages have other advice."""
 
     @property
     def most_terms(self) -> int | None:

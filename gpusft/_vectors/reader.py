@@ -1,82 +1,76 @@
-"""A vector as the transforms read it."""
+"""A vector or an array as the transforms read it."""
 
 import cmath
 from typing import NoReturn
 
 import numpy as np
 
-from .._arrays import Array, UserArray
-from .._backend import Backend, Strides, backend_of, is_array, spans, to_host
+from .._arrays import Array
+from .._backend import Backend, Group, Strides, spans, to_host
 from .._errors import SampleError
-from .._inputs import is_irregular, plain_array
+from .._inputs import Stored
 from .._sampling import clean
-from .._univariate import DOUBLE, Lines
-from .lazy import LazyVector, is_lazy
+from .._univariate import Lines
 
 SCAN_LIMIT = 2**27
-"""A vector is read to its end, to settle a doubt, up to this length: about a second."""
-
-
-def _checked_vector(a: UserArray, max_memory: int) -> UserArray:
-    """An array of any library, or a `LazyVector`."""
-    if is_array(a) and (is_irregular(a) or str(a.dtype) == "object"):
-        a = plain_array(a)
-    vector: UserArray
-    vector = LazyVector(a, max_memory) if is_lazy(a) else a if is_array(a) else plain_array(a)
-    if not backend_of(vector).xp.isdtype(vector.dtype, ("numeric", "bool")):
-        raise TypeError(f"a must be a vector of numbers or a function, got dtype {vector.dtype}")
-    if len(shape := tuple(vector.shape)) != 1 or shape[0] == 0:
-        raise ValueError(f"a must be a vector with at least one entry, got shape {shape}")
-    if not isinstance(vector, np.ma.MaskedArray):
-        return vector
-    if (mask := np.ma.getmask(vector)).any():  # whether or not a seed would lead there
-        raise SampleError(
-            f"a is masked at index {mask.argmax()}. The transform may read any entry, so give "
-            "the masked ones values, as a.filled(0) does."
-        )
-    return vector.data
+"""An array is read to its end, to settle a doubt, up to so many entries: about a second."""
 
 
 class Reader(Lines):
-    """One vector, read only where it is asked for, on the device where it lives."""
+    """The entries in C order, read only where they are asked for, on the device where they live.
 
-    def __init__(self, backend: Backend, a: UserArray) -> None:
-        vector = _checked_vector(a, backend.host_memory)
-        length = vector.shape[0]
-        super().__init__(backend, np.array([-((length - 1) // 2)]), length)
-        self._home = backend_of(vector)
-        self._vector = vector if self._home.owns(vector) else to_host(vector)
-        self.backend, self.rounds, self.lazy = backend, backend.rounds(), is_lazy(vector)
-        library, dtype = self._home.xp, vector.dtype
-        self.real = not library.isdtype(dtype, "complex floating")
-        self.whole_numbers = bool(library.isdtype(dtype, ("integral", "bool")))
-        self.precision = (
-            DOUBLE if self.whole_numbers else max(float(library.finfo(dtype).eps), DOUBLE)
-        )
+    Axis i of what is `stored` is axis ``axes[i]`` of the user's array. The `group` leaves out the
+    axes of length 1.
+    """
+
+    def __init__(self, backend: Backend, stored: Stored, axes: tuple[int, ...] = (0,)) -> None:
+        super().__init__(backend, np.array([-((stored.size - 1) // 2)]), stored.size)
+        self.stored, self._home, self._axes = stored, stored.home, axes
+        self.backend, self.rounds = backend, backend.rounds()
+        self.group = Group([side for side in stored.shape if side > 1] or [1])
+        self.real, self.precision = stored.real, stored.precision
         self.samples = 0
         """The entries read, counting repeats."""
         self.peak = 0, 0j
         """The index and the value of the largest scattered entry: a pulse may show only here."""
+        if stored.masked:  # whether or not a seed would lead there
+            raise SampleError(
+                f"a is masked at index {self._index(stored.first_masked())}. The transform may "
+                "read any entry, so give the masked ones values, as a.filled(0) does."
+            )
+
+    def in_users_axes(self, digits: np.ndarray) -> np.ndarray:
+        """From the ``(n, d)`` digits of the group."""
+        axes = [axis for axis, side in zip(self._axes, self.stored.shape, strict=True) if side > 1]
+        out = np.zeros((len(digits), len(self._axes)), np.int64)
+        out[:, axes] = digits[:, : len(axes)]
+        return out
+
+    def _index(self, key: int) -> int | tuple[int, ...]:
+        index = self.in_users_axes(self.group.digits(np.array([key])))[0].tolist()
+        return tuple(index) if len(index) > 1 else int(index[0])
 
     def _complex(self, raw: Array) -> Array:
         """On the device, and copied only if need be."""
-        backend, xp = self.backend, self.xp
+        return self.xp.astype(self._widened(raw), self.xp.complex128, copy=False)
+
+    def _widened(self, raw: Array) -> Array:
+        backend, kind = self.backend, self.xp.float64 if self.real else self.xp.complex128
         self.samples += raw.shape[0]
-        if backend.owns(raw) and raw.dtype == xp.complex128:
-            return backend.asarray(raw)
-        return xp.astype(clean(backend, raw), xp.complex128, copy=False)
+        ready = backend.owns(raw) and raw.dtype == kind
+        return backend.asarray(raw) if ready else clean(backend, raw)
 
     def _refuse(self, values: Array, index: Array | range) -> NoReturn:
         """Name an entry that is not finite: where a scan is cheap the first, whatever the seed."""
         bad = int(np.isfinite(to_host(values)).argmin())
         value, at = to_host(values)[bad], int(to_host(index)[bad])
-        if at <= SCAN_LIMIT and not self.lazy:
+        if at <= SCAN_LIMIT and not self.stored.lazy:
             for part in spans(at, self.backend.block_bytes // 16):
-                if not self.backend.all_finite(earlier := self._complex(self._vector[part])):
+                if not self.backend.all_finite(earlier := self._complex(self.stored.stretch(part))):
                     bad = int(np.isfinite(to_host(earlier)).argmin())
                     value, at = to_host(earlier)[bad], part.start + bad
                     break
-        raise SampleError(f"a is {value.real if self.real else value} at index {at}")
+        raise SampleError(f"a is {value.real if self.real else value} at index {self._index(at)}")
 
     def _checked(self, raw: Array, index: Array | range) -> Array:
         if not self.backend.all_finite(values := self._complex(raw)):
@@ -85,8 +79,12 @@ class Reader(Lines):
 
     def stretch(self, part: slice, check: bool = True) -> Array:
         """Consecutive entries, which must not be overwritten."""
-        raw = self._vector[part]
+        raw = self.stored.stretch(part)
         return self._checked(raw, range(part.start, part.stop)) if check else self._complex(raw)
+
+    def numbers(self, part: slice) -> Array:
+        """The same unchecked, and as float64 if they are real."""
+        return self._widened(self.stored.stretch(part))
 
     def row_sums(self, weights: np.ndarray) -> np.ndarray:
         """The vector as rows of this length, times the `weights`. The last row may be short."""
@@ -100,7 +98,9 @@ class Reader(Lines):
             whole = self.bandwidth - self.bandwidth % width
             for part in [*spans(whole, step), slice(whole, self.bandwidth)]:
                 if size := min(width, part.stop - part.start):
-                    values = xp.astype(home.asarray(self._vector[part]), factors.dtype, copy=False)
+                    values = xp.astype(
+                        home.asarray(self.stored.stretch(part)), factors.dtype, copy=False
+                    )
                     rows = xp.reshape(values, (-1, size))
                     sums.append(to_host(xp.vecdot(factors[..., :size], rows)))
             self.samples += self.bandwidth
@@ -114,7 +114,9 @@ class Reader(Lines):
             slice(part.start * step, part.stop * step, step)
             for part in spans(size, self.backend.block_bytes // 16)
         )
-        blocks = (self._checked(self._vector[p], range(p.start, p.stop, step)) for p in parts)
+        blocks = (
+            self._checked(self.stored.stretch(p), range(p.start, p.stop, step)) for p in parts
+        )
         return self.backend.buckets(blocks, 1, size)
 
     def _remember(self, index: int, value: complex) -> None:
@@ -124,7 +126,7 @@ class Reader(Lines):
     def entries(self, index: Array) -> Array:
         with self._home.activate():
             wrapped = self._home.asarray(index) % self.bandwidth
-            raw = self._home.take(self._vector, wrapped)
+            raw = self.stored.take(wrapped)
         values = self._checked(raw, wrapped)[None, :]
         if values.shape[1]:
             top = int(self.xp.argmax(self.xp.abs(values[0, :])))
@@ -133,10 +135,10 @@ class Reader(Lines):
         return values
 
     def rows(self, strides: Strides) -> Array:
-        """A copy of a round's entries. Their indices are made where the vector lives."""
+        """A copy of a round's entries. Their indices are made where the array lives."""
         with self._home.activate():
             index = self._home.rounds().indices(strides)
-            raw = self._home.take(self._vector, index)
+            raw = self.stored.take(index)
         values = self._complex(raw)
         top = int(self.rounds.largest_entry(values))
         if not cmath.isfinite(value := complex(to_host(values[top : top + 1])[0])):

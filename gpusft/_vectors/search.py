@@ -1,9 +1,12 @@
-"""The adaptive sparse FFT of a vector: rounds of strided entries, until no peak is left.
+"""The adaptive sparse FFT of an array: rounds of strided entries, until no peak is left.
 
 A round reads a few rows of entries at a random stride, windows them and transforms them. Each tone
 is then a peak of known shape at a random place, whatever the length and however the frequencies
 cluster. The terms found so far are subtracted, and each peak that stands alone gives its frequency
 through its phases in the rows. The peaks that are left, and the floor under them, size the next.
+
+With several axes a line may close after few entries. It is then read whole and needs no window, and
+a round that needs more buckets adds further directions. Sizes count columns under a window.
 """
 
 import math
@@ -12,8 +15,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays import Array
-from .._backend import SPREAD, Strides, to_host
+from .._backend import SPREAD, Strides, blas_threads_for, to_host
+from .check import EntryCheck
 from .goal import Goal
+from .plan import SMALLEST, Plan, fast_size
+from .product import Levels, ProductSearch, Terms
 from .reader import Reader
 from .spectrum import Spectrum
 
@@ -23,7 +29,7 @@ _COLUMNS = 32
 _PER_PEAK = 1.5
 """The terms to expect behind a peak that could not be read."""
 
-_SMALLEST, _USUAL, _LARGEST_START = 512, 2048, 2**15
+_USUAL, _LARGEST_START = 2048, 2**15
 """Sizes of a round. Below the usual one, the calls take longer than the entries."""
 
 _GROWTH = 8
@@ -71,7 +77,7 @@ _GAP = 4.0
 """A term this near the threshold, in power, makes it likely that others lie just below."""
 
 _SHALLOW, _DEEP = 1 / 512, 1 / 32
-"""The last look into the noise reads up to this share of the vector: the second if fewer terms were
+"""The last look into the noise reads up to this share of the array: the second if fewer terms were
 found than the sparsity promises."""
 
 _DEEPEST = 2**16
@@ -84,7 +90,7 @@ _CAUTION = 0.8
 """The search stops at this share of `rtol`, so that the check's scatter does not undo it."""
 
 _FIT_COLUMNS = 16
-"""For each term. With fewer, the peaks overlap too much for a fit."""
+"""For each term, in a round that has room for them."""
 
 _AS_GOOD = 1.2
 """A round may improve the terms if its variance is within this factor of the one they have."""
@@ -101,16 +107,19 @@ _FIT_STEPS, _FIT_REST = 40, 0.01
 _PATIENCE = 4
 """The rounds in a row without a new term that may be as large as the memory allows."""
 
+_SURPRISE = 1.5
+"""A check that misses by so many times more than the last round has met what no round did."""
 
-def _fast_size(size: float) -> int:
-    """The next 2ⁿ or 3·2ⁿ: quick to transform, and so few that their windows can be kept."""
-    power = 1 << (max(math.ceil(size), _SMALLEST) - 1).bit_length()
-    return power * 3 // 4 if power * 3 // 4 >= max(size, _SMALLEST) else power
+_PRODUCT_STAKE = 4
+"""Times what the search has spent. Another line may part the heaps for less than the product."""
+
+_HEAPED = 1 / 2
+"""A round with room for its peaks reads most. If it leaves this share, the terms lie in heaps."""
 
 
 def expected_reads(sparsity: int | None) -> int:
     """What the search costs on exact data, in entries. The later rounds add up to the first."""
-    size = _USUAL if sparsity is None else _fast_size(_COLUMNS * sparsity)
+    size = _USUAL if sparsity is None else fast_size(_COLUMNS * sparsity)
     return 2 * _FEWEST_ROWS * size + _USUAL_ROUNDS * _ROUND_COST
 
 
@@ -133,11 +142,11 @@ def _runs(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Search:
-    """After `run`, the terms are `k` in ``[0, M)`` and `coefficients`."""
+    """After `run`, the terms are the keys `k` and the `coefficients`."""
 
     def __init__(self, reader: Reader, goal: Goal, rng: np.random.Generator) -> None:
         self._reader = reader
-        self._goal = goal
+        self._goal, self._group, self._rng = goal, reader.group, rng
         self._numbers = _random_integers(reader.bandwidth, rng)
         self._rounds, self._length = reader.rounds, reader.bandwidth
         self.k, self._c = np.empty(0, np.int64), np.empty(0, np.complex128)
@@ -149,49 +158,101 @@ class Search:
         """What the rounds prove of the relative error. The check can miss a pulse that they met."""
         self.unseen = 0.0
         """If the search ended on noise: the size, relative to the norm, below which terms hide."""
+        self._spent = 0.0
+        self._last: tuple[Strides, Spectrum] | None = None
 
     @property
     def coefficients(self) -> np.ndarray:
         return self._c / (self._scale or 1.0)
 
+    @property
+    def is_full(self) -> bool:
+        """Whether the result has no place for a further term."""
+        return self._goal.most_terms is not None and len(self.k) >= self._goal.most_terms
+
     def run(self, budget: float) -> bool:
         """Whether the search came to its end within `budget` entries, and within the memory."""
         goal, room = self._goal, self._reader.backend.max_memory // _BYTES
         size = _USUAL if goal.sparsity is None else min(_COLUMNS * goal.sparsity, _LARGEST_START)
-        size, ratio, spent, idle, stuck = _fast_size(size), _WIDEST_RATIO, 0, 0, 0
+        size, ratio, idle, stuck = fast_size(size), _WIDEST_RATIO, 0, 0
         has_peaks, history = True, []
         while stuck < _PATIENCE:
-            wanted_size, steps = size, self._steps(size, ratio)
-            while size > _SMALLEST and size * len(steps) > room:
-                size = _fast_size(size * 2 / 3 - 1)
-                steps = self._steps(size, ratio)
-            spent += size * len(steps) + _ROUND_COST
-            if spent > budget * (1.0 if len(self.k) or has_peaks else _BLIND_SHARE):
+            wanted_size, plan = size, Plan.of(self._group, size, ratio)
+            while size > SMALLEST and plan.entries > room:
+                size = fast_size(size * 2 / 3 - 1)
+                plan = Plan.of(self._group, size, ratio)
+            self._spent += plan.entries + _ROUND_COST
+            if self._spent > budget * (1.0 if len(self.k) or has_peaks else _BLIND_SHARE):
                 return False
-            if size > self._length // 4:
+            if plan.columns > self._length // 4:
                 return False
 
             known = len(self.k)
-            spectrum = self._round(strides := self._draw(size, steps))
-            history.append((strides, spectrum))
+            strides = Strides.draw(self._group, plan.sizes, plan.steps, self._numbers)
+            spectrum = self._round(strides, plan.widest, budget)
+            self._last = strides, spectrum
+            history.append(self._last)
+            blind = len(history) == 1 and not (len(self.k) or len(spectrum.tops))
+            if blind and self.resume(None, budget):
+                continue
             wanted = spectrum.heights >= self._least_wanted(spectrum)
             left = spectrum.heights[wanted & ~self._at_known_terms(strides, spectrum)]
-            depth = 0 if len(left) else self._depth(spectrum)
-            if self._is_finished(spectrum, left, size >= min(depth, room // _FEWEST_ROWS // 2)):
+            depth, reached = 0 if len(left) else self._depth(spectrum), max(size, plan.worth)
+            looked = reached >= min(depth, room // _FEWEST_ROWS // 2)
+            if self._is_finished(spectrum, left, looked):
                 self._bound_error(history)
                 return True
             idle, has_peaks = 0 if len(self.k) > known else idle + 1, len(left) > 0
             stuck = stuck + 1 if idle and size < wanted_size else 0
             if len(left):
-                size, ratio = self._for_peaks(spectrum, left, size, idle)
+                size, ratio = self._for_peaks(spectrum, left, plan.worth, reached, idle)
             else:
-                deeper = _GROWTH * size if size >= depth or not len(self.k) else 0
-                size, ratio = _fast_size(max(depth, deeper)), _WIDEST_RATIO
+                deeper = _GROWTH * reached if reached >= depth or not len(self.k) else 0
+                size, ratio = fast_size(max(depth, deeper)), _WIDEST_RATIO
         return False
+
+    def resume(self, check: EntryCheck | None, budget: float) -> bool:
+        """Whether further terms show where random entries hold more than the last round did.
+
+        A comb of equal terms is zero at most entries of an array, and so on most lines.
+        """
+        if self._last is None or self._group.is_cyclic or self.is_full:
+            return False
+        check = check or EntryCheck(self._reader, self._rng)
+        seen = math.sqrt(self._last[1].energy) / (self._scale or 1.0)
+        entry, missed = check.worst(self._group.digits(self.k), self.coefficients)
+        if missed <= _SURPRISE * seen:
+            return False
+        self._choose_scale()
+        self.unseen = 0.0
+        return len(self._on_product(entry, *self._last, budget)[0]) > 0
+
+    def _choose_scale(self) -> None:
+        if not self._scale and (largest := abs(self._reader.peak[1])):
+            self._scale = 2.0 ** -max(math.frexp(largest)[1], -1000)
+
+    def _on_product(
+        self, entry: int, strides: Strides, spectrum: Spectrum, budget: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Add the terms that the lines through an entry give away, and return them."""
+        noise = spectrum.floor * strides.size / strides.spread
+        least = (self._least_term * abs(self._reader.peak[1]) * self._scale) ** 2
+        levels = Levels(noise, max(spectrum.threshold, least))
+        known = Terms(self.k, self._c, self._variance)
+        product = ProductSearch(self._reader, self._scale, known, levels, self._rng)
+        stake = min(_PRODUCT_STAKE * self._spent, (budget - self._spent) / 2)
+        with blas_threads_for(0):
+            found = product.run(entry, math.prod(strides.shape), stake)
+        self._spent += product.spent
+        if found is None or not len(found.k):
+            return self.k[:0], self._c[:0]
+        self._add(*(terms := self._distinct(found.k, found.c)))
+        self._variance = max(self._variance, found.variance)
+        return terms
 
     def _proven_error(self, strides: Strides, energy: float) -> float:
         """A lower bound on the relative error, from what the terms leave of a round's entries."""
-        share = _WINDOW_SHARE * strides.size / self._length
+        share = (_WINDOW_SHARE if strides.windowed else 1.0) * strides.size / self._length
         return math.sqrt(share * energy / (self._norm(energy) or 1.0))
 
     def _bound_error(self, history: list[tuple[Strides, Spectrum]]) -> None:
@@ -199,56 +260,74 @@ class Search:
         tolerance, (strides, last) = self._goal.tolerance, history[-1]
         self.least_error = self._proven_error(strides, last.energy)
         for strides, spectrum in history[:-1] if self._is_within(last.energy, tolerance) else []:
-            if self._proven_error(strides, spectrum.floor * strides.size / SPREAD) > tolerance:
-                energy = self._spectrum(self._residual(strides)).energy
+            noise = spectrum.floor * strides.size / strides.spread
+            if self._proven_error(strides, noise) > tolerance:
+                energy = self._spectrum(self._residual(strides), strides).energy
                 self.least_error = max(self.least_error, self._proven_error(strides, energy))
 
-    def _steps(self, size: int, ratio: float) -> list[int]:
-        """A quarter of a row tells places two buckets apart. The rest grow by at most `ratio`."""
-        first = size // 4
-        span = max(self._length / first, 2.0)
-        count = math.ceil(math.log(span) / math.log(ratio))
-        return [0, *(math.ceil(first * span ** (i / count)) for i in range(count)), 0]
-
-    def _draw(self, size: int, steps: list[int]) -> Strides:
-        stride = next(n for n in self._numbers if math.gcd(n, self._length) == 1)
-        centre, check = next(self._numbers), next(self._numbers)
-        return Strides.of(self._length, size, stride, centre, [*steps[:-1], check])
+    def _transform(self, rows: Array, strides: Strides, inverse: bool = False) -> Array:
+        return self._reader.backend.fftn(rows, strides.sizes[strides.rank - 1 :: -1], inverse)
 
     def _residual(self, strides: Strides) -> Array:
         """The buckets of these entries, less the terms that are known."""
-        reader, rounds = self._reader, self._rounds
-        rows = reader.rows(strides)
-        if not self._scale and (largest := abs(reader.peak[1])):
-            self._scale = 2.0 ** -max(math.frexp(largest)[1], -1000)
-        buckets = reader.backend.fft(rounds.taper(rows, self._scale))
+        rounds, rows = self._rounds, self._reader.rows(strides)
+        self._choose_scale()
+        rows = rounds.taper(rows, self._scale) if strides.windowed else rows * self._scale
+        buckets = self._transform(rows, strides)
         return rounds.add_peaks(buckets, strides, self.k, -self._c) if len(self.k) else buckets
 
-    def _round(self, strides: Strides) -> Spectrum:
+    def _round(self, strides: Strides, widest: float, budget: float) -> Spectrum:
         """Add the terms that these entries give away, and return the spectrum that is left."""
-        rounds, spectrum = self._rounds, self._spectrum(buckets := self._residual(strides))
-        if len(spectrum.tops):
-            least = spectrum.floor * (self._widest_step(strides) / _RATIO_PER_HEIGHT) ** 2
-            found = rounds.read_peaks(
-                buckets, strides, spectrum.tops, _MISFIT * spectrum.floor, least
-            )
+        rounds, buckets = self._rounds, self._residual(strides)
+        spectrum = self._spectrum(buckets, strides)
+        if peaks := len(spectrum.tops):
+            least = spectrum.floor * (widest / _RATIO_PER_HEIGHT) ** 2
+            misfit = _MISFIT * spectrum.floor
+            found = rounds.read_peaks(buckets, strides, spectrum.tops, misfit, least)
             k, c = self._distinct(*map(to_host, found))
             if len(k):
                 self._add(k, c)
                 self._variance = max(self._variance, spectrum.floor / strides.shape[0])
-                spectrum = self._spectrum(buckets := rounds.add_peaks(buckets, strides, k, -c))
+                buckets = rounds.add_peaks(buckets, strides, k, -c)
+                spectrum = self._spectrum(buckets, strides)
+        if self._is_heaped(buckets, strides, peaks, spectrum):
+            k, c = self._on_product(self._worst_entry(buckets, strides), strides, spectrum, budget)
+            buckets = rounds.add_peaks(buckets, strides, k, -c)
+            spectrum = self._spectrum(buckets, strides)
         if self._gains_by_fit(strides, spectrum):
-            spectrum = self._spectrum(self._fit(buckets, strides, spectrum))
+            spectrum = self._spectrum(self._fit(buckets, strides, spectrum), strides)
             self._variance = spectrum.floor / strides.shape[0]
         return spectrum
 
+    def _is_heaped(self, buckets: Array, strides: Strides, peaks: int, left: Spectrum) -> bool:
+        """Whether most of the `peaks` hold several terms each, although the round has room."""
+        if self._group.is_cyclic or peaks > self._room_for_terms(strides):
+            return False
+        wanted = (left.heights >= self._least_wanted(left)) & ~self._at_known_terms(strides, left)
+        if len(tops := left.tops[wanted]) <= (many := max(_HEAPED * peaks, 1)):
+            return False
+        backend = self._reader.backend
+        sizes = np.abs(to_host(backend.xp.take(buckets, backend.asarray(tops), axis=1)))
+        # A lone term is as large in every row.
+        return bool(np.count_nonzero(sizes.var(axis=0, ddof=1) > _MISFIT * left.floor) > many)
+
+    def _worst_entry(self, buckets: Array, strides: Strides) -> int:
+        """Where the terms leave most of a round's entries."""
+        xp = self._reader.xp
+        left = self._transform(xp.astype(buckets, xp.complex128, copy=True), strides, inverse=True)
+        top = int(self._rounds.largest_entry(xp.reshape(left, (-1,))))
+        return int(self._rounds.indices(strides)[top])
+
+    def _room_for_terms(self, strides: Strides) -> float:
+        """With more, the peaks overlap too much for a fit."""
+        return strides.size * SPREAD / strides.spread // _FIT_COLUMNS
+
     def _gains_by_fit(self, strides: Strides, spectrum: Spectrum) -> bool:
         """A fit spreads unknown tones over their neighbours, so there must be next to none."""
-        rows, size = strides.shape
-        if not 0 < len(self.k) <= size // _FIT_COLUMNS or self._is_exact(spectrum):
+        if not 0 < len(self.k) <= self._room_for_terms(strides) or self._is_exact(spectrum):
             return False
         if not len(spectrum.tops):
-            return spectrum.floor / rows <= _AS_GOOD * self._variance
+            return spectrum.floor / strides.shape[0] <= _AS_GOOD * self._variance
         return bool(
             self._at_known_terms(strides, spectrum).sum() >= _OWN_ERRORS * len(spectrum.tops)
         )
@@ -256,40 +335,41 @@ class Search:
     def _at_known_terms(self, strides: Strides, spectrum: Spectrum) -> np.ndarray:
         """Whether each peak may be the error of a known term: it is low, and where that lies."""
         low = spectrum.heights <= _WORST_ERROR * self._variance
-        if not low.any() or len(self.k) > strides.size // _FIT_COLUMNS:
+        if not low.any() or len(self.k) > self._room_for_terms(strides):
             return np.zeros(len(low), bool)
-        known = np.zeros(strides.size, bool)
-        known[(strides.positions(self.k)[0][:, None] + np.arange(-1, 3)) % strides.size] = True
+        known, reach = np.zeros(strides.size, bool), np.arange(-1, 3) if strides.windowed else 0
+        known[(strides.positions(self.k)[0][:, None] + reach) % strides.size] = True
         return np.asarray(low & known[spectrum.tops])
 
     def _is_exact(self, spectrum: Spectrum) -> bool:
         exact = max(_EXACT, self._goal.precision)
         return not len(spectrum.tops) and self._is_within(spectrum.energy, exact)
 
-    def _widest_step(self, strides: Strides) -> float:
-        """The ratio that the steps came to have, which may be well below the one allowed."""
-        return float((self._length / strides.steps[1]) ** (1 / (len(strides.steps) - 2)))
+    @property
+    def _least_term(self) -> float:
+        """Relative to the norm."""
+        return max(_NEGLIGIBLE, self._goal.precision / 2)
 
     def _norm(self, energy: float) -> float:
         """Squared, as all levels are."""
         return float(np.vdot(self._c, self._c).real) + energy
 
-    def _spectrum(self, buckets: Array) -> Spectrum:
+    def _spectrum(self, buckets: Array, strides: Strides) -> Spectrum:
         power = to_host(self._rounds.power(buckets))
-        energy = float(power.sum()) / SPREAD
+        energy = float(power.sum()) / strides.spread
         norm = self._norm(energy)
-        least = max(_NEGLIGIBLE, self._goal.precision / 2) ** 2 * norm
+        least = self._least_term**2 * norm
         clear = _CLEAR if energy <= self._goal.tolerance**2 * norm else 0.0
-        return Spectrum.of(power, buckets.shape[0], energy, _ROUNDING**2 * norm, least, clear)
+        return Spectrum.of(power, strides, energy, _ROUNDING**2 * norm, least, clear)
 
     def _is_within(self, energy: float, error: float) -> bool:
         return energy <= error**2 * self._norm(energy)
 
     def _distinct(self, k: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The readings that held, each once. In a real vector each also gives its conjugate."""
+        """The readings that held, each once. In a real array each also gives its conjugate."""
         k, c = k[held := c != 0], c[held]
         if self._reader.real:
-            k, c = np.concatenate([k, -k % self._length]), np.concatenate([c, c.conj()])
+            k, c = np.concatenate([k, self._group.negated(k)]), np.concatenate([c, c.conj()])
         order, opens = _runs(k)
         return k[first := order[opens]], c[first]
 
@@ -304,7 +384,7 @@ class Search:
     def _fit(self, buckets: Array, strides: Strides, spectrum: Spectrum) -> Array:
         """Least squares on this round, by conjugate gradients. False readings fall away."""
         backend, rounds, k = self._reader.backend, self._rounds, self.k
-        enough = _FIT_REST * len(k) * strides.shape[0] * SPREAD * spectrum.floor
+        enough = _FIT_REST * len(k) * strides.shape[0] * strides.spread * spectrum.floor
         direction = gradient = to_host(rounds.sum_peaks(buckets, strides, k))
         change, slope = np.zeros_like(gradient), np.vdot(gradient, gradient).real
         for _ in range(_FIT_STEPS):
@@ -352,19 +432,23 @@ class Search:
         return True
 
     def _for_peaks(
-        self, spectrum: Spectrum, left: np.ndarray, size: int, idle: int
+        self, spectrum: Spectrum, left: np.ndarray, worth: float, size: float, idle: int
     ) -> tuple[int, float]:
-        """The size and the ratio that give the peaks room, and lift the lowest from the floor."""
+        """The size and the ratio that give the peaks room, and lift the lowest from the floor.
+
+        The last round was `worth` less than its `size` if the group has nothing nearer to that.
+        """
         left = left[left >= min(_CLEAR * spectrum.floor, left.max() / _FAR_HIGHER)]
         needed = _COLUMNS * _PER_PEAK * len(left)
         if idle or spectrum.crowded:  # a few peaks may be many tones, if this stride heaped them up
             needed = max(needed, size * (2 if idle > 1 or spectrum.crowded else 1))
         if spectrum.crowded:
-            return _fast_size(min(needed, _GROWTH * size)), _WIDEST_RATIO
+            return fast_size(min(needed, _GROWTH * size)), _WIDEST_RATIO
         height = float(left.min()) / spectrum.floor
-        larger = _fast_size(min(max(needed, size * _READABLE / height), _GROWTH * size))
+        larger = fast_size(min(max(needed, worth * _READABLE / height), _GROWTH * size))
+        height *= Plan.of(self._group, larger, _WIDEST_RATIO).worth / worth
         # Half the power is in reserve: a peak may be two tones, or be read beside its top.
-        ratio = _RATIO_PER_HEIGHT * math.sqrt(max(height * larger / size, _READABLE) / 2)
+        ratio = _RATIO_PER_HEIGHT * math.sqrt(max(height, _READABLE) / 2)
         return larger, min(ratio, _WIDEST_RATIO)
 
     def _depth(self, spectrum: Spectrum) -> float:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.special
 
-from .._backend import SPREAD
+from .._backend import Strides
 
 _QUANTILE = 0.1
 """The floor is taken from this share of the columns, the quietest: peaks may cover all others."""
@@ -47,13 +47,13 @@ class Spectrum:
 
     @classmethod
     def of(
-        cls, power: np.ndarray, rows: int, energy: float, least_floor: float, least_peak: float,
-        least_ratio: float,
+        cls, power: np.ndarray, strides: Strides, energy: float, least_floor: float,
+        least_peak: float, least_ratio: float,
     ) -> "Spectrum":  # fmt: skip
-        """`power` has each column's mean square over the `rows`. `least_ratio` is in floors."""
-        size = len(power)
+        """`power` has each column's mean square over the rows. `least_ratio` is in floors."""
+        rows, size = strides.shape
         quantile, alarm = _noise_levels(rows, size)
-        floor, sample = energy * SPREAD / size, power[:: max(size // _SAMPLE, 1)]
+        floor, sample = energy * strides.spread / size, power[:: max(size // _SAMPLE, 1)]
         rank = int(_QUANTILE * len(sample))
         if np.count_nonzero(sample <= quantile * least_floor) > rank:  # as on exact data
             floor = least_floor
@@ -61,6 +61,8 @@ class Spectrum:
             floor = max(min(float(np.partition(sample, rank)[rank]) / quantile, floor), least_floor)
         threshold = max(max(alarm, least_ratio) * floor, least_peak)
         above = (power > threshold).nonzero()[0]
-        heights = power[above]
-        top = (heights > power[above - 1]) & (heights >= power[above + (1 - size)])
-        return cls(energy, floor, threshold, above[top], heights[top], len(above) > _CROWDED * size)
+        tops, heights = above, power[above]
+        if strides.windowed:
+            top = (heights > power[above - 1]) & (heights >= power[above + (1 - size)])
+            tops, heights = above[top], heights[top]
+        return cls(energy, floor, threshold, tops, heights, len(above) > _CROWDED * size)

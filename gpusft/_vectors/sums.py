@@ -4,13 +4,8 @@ import math
 
 import numpy as np
 
-from .._backend import HOST, mulmod
+from .._backend import HOST
 from .reader import Reader
-
-
-def waves(index: np.ndarray, k: np.ndarray, length: int) -> np.ndarray:
-    """The phases k·j/M are reduced in integers: in floats they would lose log2(M) bits."""
-    return np.asarray(HOST.cis(mulmod(k.T % length, index[:, None], length) / length))
 
 
 class RandomSums:
@@ -21,7 +16,7 @@ class RandomSums:
     """
 
     def __init__(self, reader: Reader, rng: np.random.Generator) -> None:
-        self._length = reader.bandwidth
+        self._group, self._length = reader.group, reader.bandwidth
         self._weights = HOST.cis(rng.random((2, math.ceil(self._length**0.25))))
         self._sums = reader.row_sums(np.outer(*self._weights).ravel())
 
@@ -29,7 +24,7 @@ class RandomSums:
         """The sums less those of these terms. Their expected energy is that of the residual."""
         (high, low), n = self._weights, self._weights.shape[1]
         digits = np.outer([n**3, n**2, n, 1], np.arange(n)).ravel() % self._length
-        first, second, third, fourth = waves(digits, k, self._length).reshape(4, n, len(c))
+        first, second, third, fourth = self._group.waves(digits[:, None], k).reshape(4, n, len(c))
         found = ((first * (c * (high @ third) * (low @ fourth))) @ second.T).ravel()
         row, rest = divmod(self._length, n * n)
         if rest:  # the last row is short

@@ -1,29 +1,27 @@
-"""The transform of a vector: sparse where that pays, and else dense."""
+"""The transform of a vector or an array: sparse where that pays, and else dense."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import UserArray
+from .._inputs import Stored
 from .._random import random_generator
 from .._sampling import Run
 from .._series import Result
 from .._univariate import Context, DenseFFT, Measurement, SparseTransform, report
 from .._verdicts import Cause, Note
-from .check import EntryCheck
-from .dense import DenseSpectrum, passes_needed
+from .check import SHORT, EntryCheck
+from .dense import DenseSpectrum
 from .goal import Goal
+from .leakage import between_bins
+from .parts import dense_cost, passes_needed
 from .reader import Reader
 from .search import Search, expected_reads
-from .terms import largest, leading
+from .terms import largest, leading_of_array
 
-# Costs are in entries of a round. On a CPU, one entry of a dense FFT costs about the same.
-_PASS_COST = 1 / 8
-"""One more pass of the dense FFT over an entry."""
-
-_LAZY_COST = 8
-"""A scattered read through a file format's library."""
-
+# Costs are in entries of a round.
 _DEAREST = 2**30
 """The dense FFT is no way out beyond this cost: about half a minute."""
 
@@ -38,65 +36,98 @@ _SEARCH_ERROR = 1e-13
 
 
 def _causes(reader: Reader) -> list[Cause]:
-    rounding = [Cause.WHOLE_NUMBERS] * reader.whole_numbers
-    return [Cause.NOISE, *rounding, Cause.BETWEEN_BINS, Cause.PULSE]
+    rounding = [Cause.WHOLE_NUMBERS] * reader.stored.whole_numbers
+    leakage = Cause.BETWEEN_BINS if len(reader.group.sides) == 1 else Cause.BETWEEN_BINS_OF_ARRAY
+    return [Cause.NOISE, *rounding, leakage, Cause.PULSE]
 
 
 def _result(
     reader: Reader,
+    goal: Goal,
     terms: tuple[np.ndarray, np.ndarray],
     most_terms: int | None,
     context: Context,
     measure: Callable[[np.ndarray, np.ndarray], Measurement],
 ) -> Result:
-    k, c = leading(*terms, reader.bandwidth, most_terms, reader.real, discrete=True)
+    k, c = leading_of_array(*terms, reader.group, most_terms, reader.real)
+    leaking = between_bins(k[:, 0], c) if k.shape[1] == 1 else None
     return report(
-        reader.backend, k, c, context, real=reader.real, precision=reader.precision, measure=measure
-    )
+        reader.backend, k, c, replace(context, of_array=goal.of_array, leaking=leaking),
+        real=reader.real, precision=reader.precision, measure=measure, place=reader.in_users_axes,
+    )  # fmt: skip
 
 
-def _dense(reader: Reader, goal: Goal, passes: int) -> Result:
-    spectrum, causes, note = DenseSpectrum(reader, goal, passes), _causes(reader), None
+def _dense(reader: Reader, goal: Goal, passes: int, progress: bool | None = False) -> Result:
+    spectrum, causes, note = DenseSpectrum(reader, goal, passes, progress), _causes(reader), None
     if goal.sparsity is None:
         note = Note.NEEDS_MEMORY if goal.rtol else Note.NEEDS_RTOL
     elif 2 * goal.sparsity < reader.bandwidth:
         causes = [Cause.TERMS, *causes]
     terms, context = (spectrum.k, spectrum.c), Context(causes, 0.0, goal.rtol, note)
-    return _result(reader, terms, spectrum.most_terms, context, spectrum.measure)
+    return _result(reader, goal, terms, spectrum.most_terms, context, spectrum.measure)
 
 
 def _sparse(
-    reader: Reader, goal: Goal, search: Search, finished: bool, rng: np.random.Generator
+    reader: Reader, goal: Goal, search: Search, finished: bool, check: EntryCheck
 ) -> Result:
     causes, note = _causes(reader), None if finished else Note.ENDED_EARLY
-    if goal.most_terms is not None and len(search.k) >= goal.most_terms:
+    if search.is_full:
         causes = [Cause.TERMS, *causes]
     context = Context(causes, _SEARCH_ERROR, goal.rtol, note, search.unseen)
-    measure = EntryCheck(reader, rng, search.least_error).measure
-    return _result(reader, (search.k, search.coefficients), goal.most_terms, context, measure)
+    terms = search.k, search.coefficients
+    return _result(reader, goal, terms, goal.most_terms, context, check.measure)
 
 
-def _default(reader: Reader, goal: Goal, rng: np.random.Generator) -> Result:
-    length, passes = reader.bandwidth, passes_needed(reader.backend, reader.bandwidth)
-    cost = np.inf if passes is None else length * (1 + _PASS_COST * (passes - 1))
-    cost *= reader.rounds.dense_cost
-    if cost > _DEAREST and passes != 1:
+def _default(
+    reader: Reader, goal: Goal, rng: np.random.Generator, progress: bool | None = False
+) -> Result:
+    passes = passes_needed(reader)
+    if passes not in (None, 1) and dense_cost(reader, passes) > _DEAREST:
         passes = None
-    budget = _BUDGET if passes is None else _STAKE * cost / (_LAZY_COST if reader.lazy else 1)
-    if passes is not None and expected_reads(goal.sparsity) > budget:
-        return _dense(reader, goal, passes)
+    budget: float = _BUDGET
+    if passes is not None:
+        budget = _STAKE * dense_cost(reader, passes) / reader.stored.read_cost
+        # A short vector is checked at all entries by one sum. For an array the FFT is that sum.
+        short = len(reader.group.sides) > 1 and reader.bandwidth <= SHORT
+        if short or expected_reads(goal.sparsity) > budget:
+            return _dense(reader, goal, passes, progress)
 
     search = Search(reader, goal, rng)
-    finished = search.run(budget)
-    if passes is None:
-        return _sparse(reader, goal, search, finished, rng)
-    if finished:
-        result = _sparse(reader, goal, search, finished, rng)
-        # The check may see what no round did, such as a pulse. Then the dense FFT has terms to
-        # offer if there are none so far, or if rtol asks for as many as it takes.
-        if result.converged or (len(search.k) and (goal.rtol is None or goal.sparsity)):
+    while True:
+        finished, result = search.run(budget), None
+        check = EntryCheck(reader, rng, search.least_error)
+        if finished or passes is None:
+            result = _sparse(reader, goal, search, finished, check)
+        if result and result.converged:
             return result
-    return _dense(reader, goal, passes)
+        if not (finished and search.resume(check, budget)):
+            break
+    # The check may see what no round did, such as a pulse. Then the dense FFT has terms to offer if
+    # there are none so far, or if rtol asks for as many as it takes.
+    if result and (passes is None or (len(search.k) and (goal.rtol is None or goal.sparsity))):
+        return result
+    assert passes is not None
+    return _dense(reader, goal, passes, progress)
+
+
+def of_array(a: UserArray, sparsity: int | None, rtol: float | None, run: Run) -> Result:
+    backend, axes = run.backend, None
+    if isinstance(strides := getattr(a, "strides", None), tuple) and hasattr(a, "flags"):
+        # NumPy and CuPy are read in the order of their memory.
+        axes = tuple(sorted(range(len(strides)), key=lambda axis: -abs(strides[axis])))
+        a = a.transpose(axes)
+    with backend.activate():
+        stored = Stored(a, backend.host_memory, "an array of numbers")
+        if not stored.shape or not stored.size:
+            shape = (
+                tuple(np.array(stored.shape)[np.argsort(axes)].tolist()) if axes else stored.shape
+            )
+            raise ValueError(f"a must have at least one axis and one entry, got shape {shape}")
+        if not axes or len(axes) != len(stored.shape):
+            axes = tuple(range(len(stored.shape)))
+        reader = Reader(backend, stored, axes)
+        goal = Goal(sparsity and min(sparsity, stored.size), rtol, stored.precision, of_array=True)
+        return _default(reader, goal, random_generator(run.seed), run.progress)
 
 
 def of_vector(
@@ -105,7 +136,13 @@ def of_vector(
 ) -> Result:  # fmt: skip
     backend, rng = run.backend, random_generator(run.seed)
     with backend.activate():
-        reader = Reader(backend, a)
+        stored = Stored(a, backend.host_memory, "a vector of numbers or a function")
+        if len(stored.shape) != 1 or not stored.size:
+            remedy = ". sparse_fftn takes an array of any shape" * (len(stored.shape) > 1)
+            raise ValueError(
+                f"a must be a vector with at least one entry, got shape {stored.shape}{remedy}"
+            )
+        reader = Reader(backend, stored)
         length = reader.bandwidth
         if bandwidth not in (None, length):
             raise ValueError(f"bandwidth of a vector is its length, {length}, got {bandwidth}")
@@ -116,7 +153,7 @@ def of_vector(
             raise ValueError(
                 f"sft={sft!r} needs values between the entries of a. Use DiscreteSFT()."
             )
-        passes = passes_needed(backend, length)
+        passes = passes_needed(reader)
         if type(sft) is DenseFFT and passes is not None:
             return _dense(reader, goal, passes)
         if goal.sparsity is None:  # which `sparse_fft` allows only for DenseFFT
@@ -127,4 +164,4 @@ def of_vector(
         terms = largest(sft, reader, goal.sparsity, rng)
         measure = EntryCheck(reader, rng).measure
         context = Context.of(sft, goal.sparsity, length, length, _causes(reader), rtol)
-        return _result(reader, terms, goal.most_terms, context, measure)
+        return _result(reader, goal, terms, goal.most_terms, context, measure)

@@ -1,11 +1,13 @@
-"""The operations of a vector's rounds against direct sums and Python integers."""
+"""The operations of a sparse FFT's rounds against direct sums and Python integers."""
 
+import itertools
+import math
 import re
 
 import numpy as np
 import pytest
 
-from gpusft._backend import HOST, SPREAD, Backend, Strides, peaks, to_host
+from gpusft._backend import HOST, SPREAD, Backend, Group, Strides, peaks, to_host
 from gpusft._backend.cpu import compiled
 from gpusft._backend.cuda import launch
 from gpusft._cli import cases
@@ -22,17 +24,64 @@ def kernels_are_loaded(monkeypatch):
 
 
 def strides_of(length, size=256):
-    steps = [0, *(64 * 2 ** (12 * i) for i in range(5) if 64 * 2 ** (12 * i) < length), length // 3]
-    return Strides.of(length, size, (length * 382 // 1000) | 1, length // 7, steps)
+    steps = [(0, 64 * 2 ** (12 * i)) for i in range(5) if 64 * 2 ** (12 * i) < length]
+    numbers = itertools.chain([(length * 382 // 1000) | 1], itertools.count(length // 7, 10**9 + 7))
+    return Strides.draw(Group([length]), (size,), steps, numbers)
+
+
+def round_of(sides, sizes):
+    group, rng = Group(sides), np.random.default_rng(sides)
+    steps = [(0, 64 * 2 ** (12 * n)) for n in range(3) if sizes[0] < group.period > 64 * 4096**n]
+    steps += [(i, 4096**n) for i in range(1, len(group.orders)) for n in range(3)]
+    steps = [(i, step) for i, step in steps if step < group.orders[i]]
+    return Strides.draw(group, sizes, steps, iter(rng.integers(group.size, size=99).tolist()))
+
+
+ARRAYS = [
+    ((64, 64), (64,)), ((15, 15, 15), (15, 5)), ((12, 18, 8), (72, 4)), ((2,) * 9, (2,) * 6),
+    ((1080, 1920), (256,)), ((101, 103), (256,)), ((2**31, 3 * 2**29), (256,)),
+]  # fmt: skip
 
 
 def buckets_of(backend, strides, k, c):
     """From the entries of the tones, whose phases are reduced in Python's integers."""
-    rounds = backend.rounds()
-    index = to_host(rounds.indices(strides)).astype(object)
-    turns = (np.outer(index, k.astype(object)) % strides.length / strides.length).astype(float)
-    rows = (np.exp(2j * np.pi * turns) @ c).reshape(strides.shape)
-    return backend.fft(rounds.taper(backend.asarray(rows), 1.0))
+    rounds, sides = backend.rounds(), strides.group.sides
+    index = np.unravel_index(to_host(rounds.indices(strides)), sides)
+    axes = zip(index, np.unravel_index(k, sides), sides, strict=True)
+    turns = sum(np.outer(x.astype(object), f.astype(object)) % n / n for x, f, n in axes)
+    rows = (np.exp(2j * np.pi * turns.astype(float)) @ c).reshape(strides.shape)
+    if strides.windowed:
+        return backend.fft(rounds.taper(backend.asarray(rows), 1.0))
+    return backend.fftn(backend.asarray(rows), strides.sizes[::-1])
+
+
+@pytest.mark.parametrize("sides", [(6, 4), (4, 6, 9), (5, 7), (2, 2, 4), (12, 18, 8), (1,), (9, 3)])
+def test_a_random_basis_spans_the_group_and_its_duals_are_dual(sides):
+    group = Group(sides)
+    assert math.prod(group.orders) == math.prod(sides) and group.period == math.lcm(*sides)
+    assert all(a % b == 0 for a, b in itertools.pairwise(group.orders))
+    numbers = iter(np.random.default_rng(0).integers(group.size, size=99).tolist())
+    indices, duals = map(np.array, group.random_basis(numbers, len(group.orders)))
+    counts = np.array(list(itertools.product(*map(range, group.orders))))
+    assert sorted(group.keys(counts @ indices)) == list(range(group.size))
+    turns = indices @ (duals / sides).T - np.diag(1 / np.array(group.orders))
+    assert np.allclose(turns, np.rint(turns), atol=1e-12)
+
+
+@pytest.mark.parametrize(("sides", "sizes"), ARRAYS)
+def test_the_terms_of_an_array_land_where_the_round_says_and_are_read_there(sides, sizes, backend):
+    strides, rounds, rng = round_of(sides, sizes), backend.rounds(), np.random.default_rng(0)
+    k, c = rng.integers(math.prod(sides), size=6), np.exp(6j * rng.random(6))
+    truth = to_host(buckets_of(backend, strides, k, c))
+    found = rounds.add_peaks(backend.zeros(strides.shape, backend.xp.complex128), strides, k, c)
+    assert np.abs(to_host(found) - truth).max() < 1e-13
+    back = to_host(rounds.sum_peaks(backend.asarray(y := truth + 1j), strides, k))
+    assert np.isclose(np.vdot(truth, y), np.vdot(c, back), rtol=1e-11)
+    for one, size in zip(k[:, None], c[:, None], strict=True):
+        buckets = buckets_of(backend, strides, one, size)
+        tops = np.abs(to_host(buckets)[:1]).argmax(axis=1)
+        read = [to_host(a) for a in rounds.read_peaks(buckets, strides, tops, 1e-24, 1e-3)]
+        assert read[0] == one and abs(read[1] - size) < 1e-12
 
 
 @pytest.mark.parametrize("case", ROUNDS, ids=str)
@@ -46,7 +95,7 @@ def test_the_compiled_kernels_match_their_portable_twins(case):
 def test_the_indices_are_exact(length, backend):
     strides = strides_of(length)
     j = np.fft.fftfreq(256, 1 / 256).astype(int).astype(object)
-    truth = (length // 7 + (strides.steps.astype(object)[:, None] + j) * strides.stride) % length
+    truth = (strides.centres.astype(object) + j * int(strides.directions[0, 0])) % length
     assert to_host(backend.rounds().indices(strides)).tolist() == truth.ravel().tolist()
 
 
@@ -67,7 +116,7 @@ def test_lone_tones_are_read_and_colliding_ones_are_not(length, backend):
     strides, rounds = strides_of(length), backend.rounds()
     # Alone across the end; alone; two that can be read on their far sides; two in one peak.
     places = np.array([255.7, 40.5, 100.1, 110.7, 200.0, 201.2])
-    k = np.array([int(p / 256 * length) * strides.inverse % length for p in places])
+    k = np.array([int(p / 256 * length) * int(strides.duals[0, 0]) % length for p in places])
     c = np.exp(1j * np.arange(6))
     buckets, tops = buckets_of(backend, strides, k, c), np.rint(places).astype(np.int64) % 256
     found = [to_host(a) for a in rounds.read_peaks(buckets, strides, tops, 1e-26, 1e-3)]

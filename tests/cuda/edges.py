@@ -41,7 +41,9 @@ EDGES = [
 ]  # fmt: skip
 
 ROUNDS = [
-    *of_round(1009, 32, 0), *of_round(32, 32, 1), *of_round(2**24, 768, 21),
-    *of_round(2**31 + 1, 258, 9, ratio=50), *of_round(2**62 - 57, 512, 12),
+    *of_round((1009,), (32,), 0), *of_round((36,), (32,), 1), *of_round((2**24,), (768,), 21),
+    *of_round((2**31 + 1,), (258,), 9, ratio=50), *of_round((2**62 - 57,), (512,), 12),
+    *of_round((6, 1000, 35), (256,), 5, ratio=9), *of_round((2**31, 2**31), (128,), 3),  # windowed
+    *of_round((45, 45), (45,), 9), *of_round((12, 18, 8, 6), (72, 3, 2), 70, ratio=4),  # subgroups
 ]  # fmt: skip
 EDGES += ROUNDS

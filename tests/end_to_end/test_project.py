@@ -121,7 +121,7 @@ def test_the_exports_are_the_promised_ones():
         "FrequencyList", "FrequencySet", "HyperbolicCross", "L1Ball", "NonequispacedSFT",
         "NotConvergedWarning", "Rank1Lattice", "Result", "SampleError", "Sobol", "SparseTransform",
         "approximate", "fit", "load", "phase_encoding", "problems", "read_samples",
-        "reconstructing_lattice", "sparse_fft", "suggest", "two_dim_dft",
+        "reconstructing_lattice", "sparse_fft", "sparse_fftn", "suggest", "two_dim_dft",
     ]  # fmt: skip
     reference = re.findall(
         r"\.\. auto\w+:: ([\w.]+)", (ROOT / "docs" / "api.md").read_text("utf-8")

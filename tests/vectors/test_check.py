@@ -7,6 +7,7 @@ import pytest
 
 from gpusft import DiscreteSFT, SampleError, sparse_fft
 from gpusft._backend import HOST
+from gpusft._inputs import Stored
 from gpusft._vectors.reader import Reader
 from gpusft._vectors.sums import RandomSums
 
@@ -23,11 +24,14 @@ def tones(length, real=True):
 def test_the_sums_of_a_series_are_those_of_its_values(length, real):
     rng = np.random.default_rng(length)
     a = rng.normal(size=(length, 2)) @ ([1, 0] if real else [1, 1j])
-    sums, k = RandomSums(Reader(HOST, a), rng), np.arange(length)[:, None] - length // 2
+    sums, k = (
+        RandomSums(Reader(HOST, Stored(a, 2**20, "numbers")), rng),
+        np.arange(length)[:, None] - length // 2,
+    )
     c = np.fft.fft(a, norm="forward")[k[:, 0]]
     assert np.abs(sums.misses(k, c)).max() < 1e-11
     a[-1] += 3
-    misses = RandomSums(Reader(HOST, a), rng).misses(k, c)
+    misses = RandomSums(Reader(HOST, Stored(a, 2**20, "numbers")), rng).misses(k, c)
     assert np.isclose(np.linalg.norm(misses), 3) and np.isclose(abs(misses[-1]), 3)
 
 

@@ -121,7 +121,7 @@ def test_the_entries_read_do_not_depend_on_when_the_kernels_arrive(level, monkey
         return compiled.load(name) if next(operations) >= delay else None
 
     monkeypatch.setattr(compiled, "for_repeats", arrives)
-    monkeypatch.setattr("gpusft._vectors.vector._LAZY_COST", 1)
+    monkeypatch.setattr("gpusft._inputs.stored._LIBRARY_COST", 1)
     for seed in range(4):
         outcomes = []
         for delay in (np.inf, 0, 11):  # noqa: B007

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from .. import phasors
 from ..expansion import Expansion
@@ -162,6 +163,56 @@ class CpuBackend(Backend):
         step = len(rows) if rows.size < 16 * _TASK else least * max(_TASK // rows.shape[1] // 2, 1)
         threads.parallel(transform, len(rows), step)
         return rows
+
+    def fftn(self, rows: HostArray, sides: tuple[int, ...], inverse: bool = False) -> HostArray:
+        if len(sides) == 1:
+            return self.fft(rows, inverse)
+        transform, axes = scipy.fft.ifftn if inverse else scipy.fft.fftn, range(1, len(sides) + 1)
+        out = transform(rows.reshape(-1, *sides), axes=axes, norm="forward", overwrite_x=True)
+        return out.reshape(rows.shape)
+
+    def spectra(self, rows: HostArray, size: int) -> HostArray:
+        transform = scipy.fft.fft if rows.dtype.kind == "c" else scipy.fft.rfft
+        return transform(rows, size, norm="forward")
+
+    def slab_bytes(self, sides: tuple[int, ...]) -> int:
+        return 16 * math.prod(sides)
+
+    def slabs(
+        self, blocks: Iterable[HostArray], sides: tuple[int, ...], columns: list[slice]
+    ) -> list[HostArray]:
+        """In place, and with each piece of rows copied out while it is in the cache."""
+        size, done = math.prod(sides), 0
+        widths = [some.stop - some.start for some in columns]
+        slabs = [self._storage.reused(size * width).reshape(size, width) for width in widths]
+
+        def transform(block: np.ndarray, first: int, start: int, stop: int) -> None:
+            spectra = self.spectra(block[start:stop], block.shape[1])
+            for slab, some in zip(slabs, columns, strict=True):
+                slab[first + start : first + stop] = spectra[:, some]
+
+        for block in blocks:
+            step = max(min(_TASK, self.block_bytes // 16) // block.shape[1], 1)
+            threads.parallel(partial(transform, block, done), len(block), step)
+            done += len(block)
+        options = {"axes": range(len(sides)), "overwrite_x": True, "workers": threads.count()}
+        shaped = (slab.reshape(*sides, -1) for slab in slabs)
+        return [scipy.fft.fftn(slab, norm="forward", **options).reshape(-1) for slab in shaped]
+
+    def above(self, values: HostArray, cutoff: float) -> tuple[np.ndarray, np.ndarray, float]:
+        found: dict[int, tuple[np.ndarray, float]] = {}
+
+        def scan(start: int, stop: int) -> None:
+            sizes = np.abs(values[start:stop])
+            at = np.flatnonzero(sizes > cutoff)
+            sizes[at] = 0.0
+            sizes /= cutoff or 1.0
+            found[start] = start + at, float(np.einsum("i,i", sizes, sizes))
+
+        threads.parallel(scan, len(values), max(min(2 * _TASK, self.block_bytes // 16), 2**11))
+        places, squares = zip(*(found[start] for start in sorted(found)), strict=True)
+        at = np.concatenate(places)
+        return at, values[at], cutoff * math.sqrt(sum(squares))
 
     def buckets(
         self, blocks: Iterable[HostArray], rows: int, size: int, spill: bool = False

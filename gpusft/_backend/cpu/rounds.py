@@ -1,12 +1,12 @@
-"""The vector rounds on the CPU: compiled once they have earned it, and until then portable."""
+"""The rounds on the CPU: compiled once they have earned it, and until then portable."""
 
 from types import ModuleType
 
 import numpy as np
 
-from .. import peaks
-from ..peaks import Strides
+from .. import peaks, phasors
 from ..rounds import Rounds
+from ..strides import Strides
 from . import compiled
 from .storage import HostArray
 
@@ -24,7 +24,7 @@ def _plain(array: np.ndarray) -> np.ndarray:
 
 
 def _layout(strides: Strides) -> tuple[object, ...]:
-    return strides.length, strides.stride, strides.centres, peaks.shape()
+    return (*strides.tables, int(strides.windowed), peaks.shape(), phasors.table())
 
 
 class CpuRounds(Rounds):
@@ -34,7 +34,7 @@ class CpuRounds(Rounds):
         if (kernels := _kernels(len(strides.centres) * strides.size)) is None:
             return super().indices(strides)
         out = np.empty(strides.shape, np.int64)
-        kernels.indices(strides.length, strides.stride, strides.centres, out)
+        kernels.indices(*strides.tables, out)
         return out.reshape(-1)
 
     def largest_entry(self, values: HostArray) -> HostArray:
@@ -59,14 +59,14 @@ class CpuRounds(Rounds):
     def add_peaks(
         self, buckets: HostArray, strides: Strides, k: np.ndarray, c: np.ndarray
     ) -> HostArray:
-        if (kernels := _kernels(buckets.size + len(k) * len(buckets) * peaks.TAPS)) is None:
+        if (kernels := _kernels(buckets.size + len(k) * len(buckets) * strides.taps)) is None:
             return super().add_peaks(buckets, strides, k, c)
         buckets = _plain(buckets)
         kernels.add_peaks(buckets, *_layout(strides), _plain(k), _plain(c))
         return buckets
 
     def sum_peaks(self, buckets: HostArray, strides: Strides, k: np.ndarray) -> HostArray:
-        if (kernels := _kernels(len(k) * len(buckets) * peaks.TAPS)) is None:
+        if (kernels := _kernels(len(k) * len(buckets) * strides.taps)) is None:
             return super().sum_peaks(buckets, strides, k)
         out = np.empty(len(k), np.complex128)
         kernels.sum_peaks(_plain(buckets), *_layout(strides), _plain(k), out)
@@ -75,11 +75,10 @@ class CpuRounds(Rounds):
     def read_peaks(
         self, buckets: HostArray, strides: Strides, tops: np.ndarray, misfit: float, least: float
     ) -> tuple[HostArray, HostArray]:
-        if (kernels := _kernels(len(tops) * len(buckets) * peaks.TAPS)) is None:
+        if (kernels := _kernels(len(tops) * len(buckets) * strides.taps)) is None:
             return super().read_peaks(buckets, strides, tops, misfit, least)
         k, c = np.zeros(len(tops), np.int64), np.zeros(len(tops), np.complex128)
-        kernels.read_peaks(
-            _plain(buckets), strides.length, strides.inverse, strides.centres, strides.steps,
-            peaks.shape(), _plain(tops), misfit, least, k, c,
-        )  # fmt: skip
+        code = strides.group.order_array, strides.duals, strides.steps
+        limits = _plain(tops), misfit, least
+        kernels.read_peaks(_plain(buckets), *_layout(strides), *code, *limits, k, c)
         return k, c

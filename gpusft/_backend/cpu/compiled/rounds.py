@@ -1,4 +1,4 @@
-"""The rounds of a vector's sparse FFT. ``_backend/rounds.py`` says what each kernel computes."""
+"""The rounds of an array's sparse FFT. ``_backend/rounds.py`` says what each kernel computes."""
 
 import math
 
@@ -13,7 +13,8 @@ TAPS, LEFT, DEGREE, REACH = 24, 11, 13, 2
 _DIGIT, _UNSIGNED = 2**31, 2**63 - 1
 _ONE_STEP = 2**50  # up to here, floats give the quotient of a whole product to ±1
 
-_LAYOUT = int64, int64, reads(int64), reads(float64, 2)  # length, stride, centres, shape
+_TABLES = int64, reads(int64), reads(int64), reads(int64, 2), reads(int64, 2)  # `Strides.tables`
+_LAYOUT = *_TABLES, int64, reads(float64, 2), reads(complex128)  # windowed, shape, roots
 
 
 @helper
@@ -33,10 +34,30 @@ def _mulmod(a: int, b: int, modulus: int) -> int:
 
 
 @helper
-def _phase(k: int, centre: int, length: int) -> complex:
-    turns = _mulmod(k, centre, length) / length
-    angle = 2 * math.pi * (turns - np.rint(turns))
-    return complex(math.cos(angle), math.sin(angle))
+def _dot(k: int, x: np.ndarray, sides: np.ndarray, period: int) -> int:
+    """The phase of the frequency with the key `k` at the digits `x`, in units of 1/period."""
+    total = 0
+    for axis in range(len(sides) - 1, 0, -1):
+        k, digit = divmod(k, sides[axis])
+        total = (total + _mulmod(digit, x[axis], sides[axis]) * (period // sides[axis])) % period
+    total += _mulmod(k, x[0], sides[0]) * (period // sides[0])
+    return total if total < period else total - period
+
+
+@helper
+def _phase(k: int, centre: np.ndarray, sides: np.ndarray, roots: np.ndarray) -> complex:
+    """From the table of ``phasors.py``, and two Taylor terms."""
+    turns = 0.0
+    for axis in range(len(sides) - 1, 0, -1):
+        rest = np.int64(np.uint64(k) // np.uint64(sides[axis]))
+        turns += _mulmod(k - rest * sides[axis], centre[axis], sides[axis]) / sides[axis]
+        k = rest  # type: ignore[assignment]
+    turns = (turns + _mulmod(k, centre[0], sides[0]) / sides[0]) * len(roots)
+    angle = (turns - np.rint(turns)) * (2 * math.pi / len(roots))
+    half = -0.5 * angle * angle
+    return roots[int(np.rint(turns)) & (len(roots) - 1)] * complex(
+        1 + half, angle + angle * half / 3
+    )
 
 
 @helper
@@ -51,9 +72,22 @@ def _position(moved: int, size: int, length: int) -> tuple[int, float]:
 
 
 @helper
-def _peak(moved: int, size: int, length: int, shape: np.ndarray, taps: np.ndarray) -> int:
+def _column(
+    k: int, sides: np.ndarray, sizes: np.ndarray, directions: np.ndarray, period: int
+) -> int:
+    """The one bucket of a tone, where there is no window."""
+    column = 0
+    for i in range(len(sizes) - 1, -1, -1):
+        if sizes[i] > 1:
+            bucket = _dot(k, directions[i], sides, period) // (period // sizes[i])
+            column = column * sizes[i] + bucket
+    return column
+
+
+@helper
+def _peak(moved: int, size: int, period: int, shape: np.ndarray, taps: np.ndarray) -> int:
     """Fill `taps`, and return the column of the first."""
-    below, fraction = _position(moved, size, length)
+    below, fraction = _position(moved, size, period)
     x = 2 * fraction - 1
     for t in range(TAPS):
         tap = shape[0, t]
@@ -63,23 +97,35 @@ def _peak(moved: int, size: int, length: int, shape: np.ndarray, taps: np.ndarra
     return (below - LEFT) % size
 
 
-@kernel(int64, int64, reads(int64), writes(int64, 2))
-def indices(length: int, stride: int, centres: np.ndarray, out: np.ndarray) -> None:
-    size, first = out.shape[1], out[0]
-    half = size // 2
-    up = down = centres[0]
-    for j in range(half):
-        first[j] = up
-        up += stride - length
-        up += length & (up >> 63)
-        down -= stride
-        down += length & (down >> 63)
-        first[size - 1 - j] = down
-    for row in range(1, len(centres)):
-        move, line = (centres[row] - centres[0]) % length - length, out[row]
-        for j in range(size):
-            index = first[j] + move
-            line[j] = index + (length & (index >> 63))
+@helper
+def _wrapped(x: int, side: int) -> int:
+    """From ``[-side, side)`` to ``[0, side)``, without a branch."""
+    return x + (side & (x >> 63))
+
+
+@kernel(*_TABLES, writes(int64, 2))
+def indices(
+    period: int, sides: np.ndarray, sizes: np.ndarray, directions: np.ndarray, centres: np.ndarray,
+    out: np.ndarray,
+) -> None:  # fmt: skip
+    moves, line = np.empty(out.shape[1], np.int64), sizes[0]
+    for axis in range(len(sides)):
+        side, stride, up, down = sides[axis], directions[0, axis], 0, 0
+        for j in range(line // 2):
+            moves[j] = up
+            up, down = _wrapped(up + stride - side, side), _wrapped(down - stride, side)
+            moves[line - 1 - j] = down
+        if line % 2:
+            moves[line // 2] = _wrapped(down - stride, side)
+        filled = line
+        for i in range(1, len(sizes)):
+            for j in range(filled, filled * sizes[i]):
+                moves[j] = _wrapped(moves[j - filled] + directions[i, axis] - side, side)
+            filled *= sizes[i]
+        for row in range(len(centres)):
+            centre, keys, radix = centres[row, axis] - side, out[row], side if axis else 0
+            for j in range(len(moves)):
+                keys[j] = keys[j] * radix + _wrapped(moves[j] + centre, side)
 
 
 @kernel(reads(int64))
@@ -113,34 +159,43 @@ def power(buckets: np.ndarray, out: np.ndarray) -> None:
 
 @kernel(writes(complex128, 2), *_LAYOUT, reads(int64), reads(complex128))
 def add_peaks(
-    buckets: np.ndarray, length: int, stride: int, centres: np.ndarray, shape: np.ndarray,
-    k: np.ndarray, c: np.ndarray,
+    buckets: np.ndarray, period: int, sides: np.ndarray, sizes: np.ndarray, directions: np.ndarray,
+    centres: np.ndarray, windowed: int, shape: np.ndarray, roots: np.ndarray, k: np.ndarray,
+    c: np.ndarray,
 ) -> None:  # fmt: skip
-    size, taps = buckets.shape[1], np.empty(TAPS)
+    size, taps = buckets.shape[1], np.ones(TAPS)
     for i in range(len(k)):
-        first = _peak(_mulmod(k[i], stride, length), size, length, shape, taps)
+        if windowed:
+            first = _peak(_dot(k[i], directions[0], sides, period), size, period, shape, taps)
+        else:
+            first = _column(k[i], sides, sizes, directions, period)
         for row in range(len(centres)):
-            height, at = c[i] * _phase(k[i], centres[row], length), first
-            for t in range(TAPS):
+            height, at = c[i] * _phase(k[i], centres[row], sides, roots), first
+            for t in range(TAPS if windowed else 1):
                 buckets[row, np.uint64(at)] += complex(height.real * taps[t], height.imag * taps[t])
                 at = at + 1 if at + 1 < size else 0
 
 
 @kernel(reads(complex128, 2), *_LAYOUT, reads(int64), writes(complex128))
 def sum_peaks(
-    buckets: np.ndarray, length: int, stride: int, centres: np.ndarray, shape: np.ndarray,
-    k: np.ndarray, out: np.ndarray,
+    buckets: np.ndarray, period: int, sides: np.ndarray, sizes: np.ndarray, directions: np.ndarray,
+    centres: np.ndarray, windowed: int, shape: np.ndarray, roots: np.ndarray, k: np.ndarray,
+    out: np.ndarray,
 ) -> None:  # fmt: skip
-    size, taps = buckets.shape[1], np.empty(TAPS)
+    size, taps = buckets.shape[1], np.ones(TAPS)
     for i in range(len(k)):
-        first, total = _peak(_mulmod(k[i], stride, length), size, length, shape, taps), 0j
+        if windowed:
+            first = _peak(_dot(k[i], directions[0], sides, period), size, period, shape, taps)
+        else:
+            first = _column(k[i], sides, sizes, directions, period)
+        total = 0j
         for row in range(len(centres)):
             height, at = 0j, first
-            for t in range(TAPS):
+            for t in range(TAPS if windowed else 1):
                 value = buckets[row, np.uint64(at)]
                 height += complex(value.real * taps[t], value.imag * taps[t])
                 at = at + 1 if at + 1 < size else 0
-            total += height * _phase(k[i], centres[row], length).conjugate()
+            total += height * _phase(k[i], centres[row], sides, roots).conjugate()
         out[i] = total
 
 
@@ -163,39 +218,71 @@ def _cleanest(buckets: np.ndarray, top: int, misfit: float) -> int:
     return chosen
 
 
+@helper
+def _spell(
+    column: np.ndarray, top: int, sizes: np.ndarray, orders: np.ndarray, steps: np.ndarray,
+    u: np.ndarray,
+) -> None:  # fmt: skip
+    """Fill `u` with the coordinates of the tone that has these phases in the rows."""
+    for i in range(len(u)):
+        top, u[i] = divmod(top, sizes[i])
+    u[0] = int(np.rint(u[0] * (orders[0] / sizes[0]))) % orders[0]
+    for row in range(len(steps)):
+        i, step = steps[row, 0], steps[row, 1]
+        turned = column[row + 1] * column[0].conjugate()
+        miss = math.atan2(turned.imag, turned.real) / (2 * math.pi)
+        miss -= _mulmod(u[i], step, orders[i]) / orders[i]
+        u[i] = (u[i] + int(np.rint((miss - np.rint(miss)) * (orders[i] / step)))) % orders[i]
+
+
+@helper
+def _frequency(u: np.ndarray, duals: np.ndarray, sides: np.ndarray) -> int:
+    key = 0
+    for axis in range(len(sides)):
+        side, digit = sides[axis], 0
+        for i in range(len(u)):
+            digit = _wrapped(digit + _mulmod(u[i] % side, duals[i, axis], side) - side, side)
+        key = key * side + digit
+    return key
+
+
+@helper
+def _gain(moved: int, top: int, offset: int, size: int, period: int, shape: np.ndarray) -> float:
+    below, fraction = _position(moved, size, period)
+    top_offset, gain = (top - below + size // 2) % size - size // 2, 0.0
+    if abs(top_offset - fraction) <= 1.5:
+        for power in range(DEGREE + 1):
+            gain = gain * (2 * fraction - 1) + shape[power, top_offset + offset + LEFT]
+    return gain
+
+
 @kernel(
-    reads(complex128, 2), int64, int64, reads(int64), reads(int64), reads(float64, 2),
-    reads(int64), float64, float64, writes(int64), writes(complex128),
+    reads(complex128, 2), *_LAYOUT, reads(int64), reads(int64, 2), reads(int64, 2), reads(int64),
+    float64, float64, writes(int64), writes(complex128),
 )  # fmt: skip
 def read_peaks(
-    buckets: np.ndarray, length: int, inverse: int, centres: np.ndarray, steps: np.ndarray,
-    shape: np.ndarray, tops: np.ndarray, misfit: float, least: float, k: np.ndarray, c: np.ndarray,
+    buckets: np.ndarray, period: int, sides: np.ndarray, sizes: np.ndarray, directions: np.ndarray,
+    centres: np.ndarray, windowed: int, shape: np.ndarray, roots: np.ndarray, orders: np.ndarray,
+    duals: np.ndarray, steps: np.ndarray, tops: np.ndarray, misfit: float, least: float,
+    k: np.ndarray, c: np.ndarray,
 ) -> None:  # fmt: skip
-    rows, size = buckets.shape
+    (rows, size), u = buckets.shape, np.empty(len(orders), np.int64)
     for i in range(len(tops)):
-        offset = _cleanest(buckets, tops[i], misfit)
-        at = (tops[i] + offset) % size
-        moved = int(np.rint(tops[i] * (length / size))) % length
-        for row in range(1, rows - 1):
-            turned = buckets[row, at] * buckets[0, at].conjugate()
-            miss = math.atan2(turned.imag, turned.real) / (2 * math.pi)
-            miss -= _mulmod(moved, steps[row], length) / length
-            moved = (moved + int(np.rint((miss - np.rint(miss)) * (length / steps[row])))) % length
-
-        frequency = _mulmod(moved, inverse, length)
-        first = buckets[0, at] * _phase(frequency, centres[0], length).conjugate()
+        offset = _cleanest(buckets, tops[i], misfit) if windowed else 0
+        column = buckets[:, (tops[i] + offset) % size]
+        _spell(column, tops[i], sizes, orders, steps, u)
+        frequency = _frequency(u, duals, sides)
+        first = column[0] * _phase(frequency, centres[0], sides, roots).conjugate()
         total, squares = 0j, 0.0
         for row in range(1, rows):
-            value = buckets[row, at] * _phase(frequency, centres[row], length).conjugate() - first
+            value = column[row] * _phase(frequency, centres[row], sides, roots).conjugate() - first
             total += value
             squares += _square(value)
         height = first + total * (1 / rows)
         variance = (squares - _square(total) / rows) / (rows - 1)
-
-        below, fraction = _position(moved, size, length)
-        top_offset = (tops[i] - below + size // 2) % size - size // 2
-        if abs(top_offset - fraction) <= 1.5 and variance <= misfit and _square(height) >= least:
-            gain = 0.0
-            for power in range(DEGREE + 1):
-                gain = gain * (2 * fraction - 1) + shape[power, top_offset + offset + LEFT]
+        if windowed:
+            gain = _gain(u[0], tops[i], offset, size, period, shape)
+        else:
+            gain = 1.0 if _column(frequency, sides, sizes, directions, period) == tops[i] else 0.0
+        if gain > 0 and variance <= misfit and _square(height) >= least:
             k[i], c[i] = frequency, height * (1 / gain)

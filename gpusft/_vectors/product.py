@@ -1,0 +1,165 @@
+"""Terms that no line tells apart, found on the product of their frequencies along each axis.
+
+On a line, frequencies whose differences have a small order share a few buckets, whatever the
+stride: the 64 terms of an 8 × 8 comb fall into 8. But such terms have few values on each axis. A
+line along the axis shows those, and a small grid of entries then gives the coefficient of each
+combination, by least squares along one axis after the other.
+"""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+
+from .._backend import Group, spans, to_host
+from .reader import Reader
+
+_TRIES = 4
+"""Terms can cancel on a line. The next lines then pass where the grid is explained worst."""
+
+_FALSE_ALARMS = 1e-3
+"""The chance that noise passes for a term, on a line or on the grid."""
+
+_SPARE = 1.25
+"""The least nodes for each frequency of an axis. The spare ones show whether any is missing."""
+
+_POOL = 8
+"""Candidates for each node."""
+
+_QR_FLOPS, _PRODUCT_FLOPS = 40, 500
+"""Multiplications that take as long as one entry of a round."""
+
+_BYTES = 96
+"""For each entry of a line or the grid, with the temporaries."""
+
+
+class Levels(NamedTuple):
+    """Squares, on the scale of the coefficients."""
+
+    noise: float  # of one entry
+    least: float  # of a term that matters
+
+
+class Terms(NamedTuple):
+    k: np.ndarray
+    c: np.ndarray
+    variance: float
+
+
+def _axis_waves(x: np.ndarray, k: np.ndarray, side: int) -> np.ndarray:
+    return Group([side]).waves(x[:, None], k[:, None])
+
+
+def _along_axes(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
+    for matrix in matrices:
+        values = np.tensordot(values, matrix, (0, 1))
+    return values
+
+
+class ProductSearch:
+    """Looks for further terms in an array times `scale`, less the `known` ones."""
+
+    def __init__(
+        self, reader: Reader, scale: float, known: Terms, levels: Levels, rng: np.random.Generator
+    ) -> None:
+        self._reader, self._group, self._scale = reader, reader.group, scale
+        self._k, self._c = reader.group.digits(known.k), known.c
+        self._levels, self._rng = levels, rng
+        self.spent = 0.0
+        """In entries of a round."""
+
+    def run(self, start: int, entries: int, budget: float) -> Terms | None:
+        """The terms, unless they cost more than the `budget`.
+
+        The first lines pass through the entry `start`, which should show them. The grid has at
+        least about `entries`, to average out the noise.
+        """
+        group, room = self._group, self._reader.backend.host_memory // _BYTES
+        point = group.digits(np.array([start]))[0]
+        sets = [np.empty(0, np.int64)] * len(point)
+        for _ in range(_TRIES):
+            if self.spent + sum(group.sides) > budget or max(group.sides) > room:
+                return None
+            sets = [np.union1d(k, self._on_line(point, axis)) for axis, k in enumerate(sets)]
+            if not (unknowns := math.prod(map(len, sets))):
+                return None
+            spare = max((entries / unknowns) ** (1 / len(sets)), _SPARE)
+            counts = np.minimum([math.ceil(spare * len(k)) for k in sets], group.sides).tolist()
+            size, widest = math.prod(counts), max(map(len, sets))
+            cost = size * (1 + (len(self._c) + 2 * sum(counts)) / _PRODUCT_FLOPS)
+            cost += sum(_POOL * len(k) ** 3 for k in sets) / _QR_FLOPS
+            if self.spent + cost > budget or max(size, _POOL * widest**2) > room:
+                return None
+            self.spent += cost
+            nodes = list(map(self._nodes, sets, group.sides, counts, point))
+            terms, misses = self._fit(sets, nodes)
+            if terms is not None:
+                return terms
+            worst = np.unravel_index(np.abs(misses).argmax(), misses.shape)
+            point = np.array([x[i] for x, i in zip(nodes, worst, strict=True)])
+        return None
+
+    def _entries(self, nodes: list[np.ndarray]) -> np.ndarray:
+        sides = self._group.sides
+        offsets = [x * math.prod(sides[axis + 1 :]) for axis, x in enumerate(nodes)]
+        keys = reduce(np.add.outer, offsets)
+        return to_host(self._reader.entries(keys.ravel())).reshape(keys.shape) * self._scale
+
+    def _on_line(self, point: np.ndarray, axis: int) -> np.ndarray:
+        """The frequencies that stand out along an axis."""
+        side, origin = self._group.sides[axis], point.copy()
+        origin[axis] = 0
+        nodes = [np.arange(side) if i == axis else point[i : i + 1] for i in range(len(point))]
+        spectrum = scipy.fft.fft(self._entries(nodes).ravel(), norm="forward")
+        known = self._group.waves(origin[None, :], self._k)[0] * self._c
+        np.subtract.at(spectrum, self._k[:, axis], known)
+        self.spent += side
+        noise = self._levels.noise / side * math.log(side / _FALSE_ALARMS)
+        return np.flatnonzero(np.abs(spectrum) ** 2 > max(noise, self._levels.least))
+
+    def _nodes(self, k: np.ndarray, side: int, count: int, start: int) -> np.ndarray:
+        """Indices at which these waves are far from dependent, chosen by a pivoted QR.
+
+        Consecutive candidates suit a comb, and random ones all else.
+        """
+        scattered = self._rng.choice(side, min(max(_POOL * len(k), count), side), replace=False)
+        pool = np.union1d(scattered, (start + np.arange(len(k))) % side)
+        pivots = scipy.linalg.qr(_axis_waves(pool, k, side).T, mode="r", pivoting=True)[1]
+        spare = self._rng.permutation(pivots[len(k) :])
+        return np.asarray(pool[np.append(pivots[: len(k)], spare)[:count]])
+
+    def _known_on(self, nodes: list[np.ndarray]) -> np.ndarray:
+        """The known terms on a grid, as a matrix product of two halves of its axes."""
+        out, half = np.zeros(math.prod(map(len, nodes)), complex), len(nodes) // 2
+        widest = max(math.prod(map(len, nodes[:half])), math.prod(map(len, nodes[half:])))
+        for some in spans(len(self._c), self._reader.backend.block_bytes // (16 * widest)):
+            tables = list(map(_axis_waves, nodes, self._k[some].T, self._group.sides))
+            left, right = (
+                reduce(scipy.linalg.khatri_rao, t) for t in (tables[:half], tables[half:])
+            )
+            out += ((left * self._c[some]) @ right.T).ravel()
+        return out.reshape([len(x) for x in nodes])
+
+    def _fit(
+        self, sets: list[np.ndarray], nodes: list[np.ndarray]
+    ) -> tuple[Terms | None, np.ndarray]:
+        """The terms, if they explain the grid down to the noise, and what they leave of it."""
+        (noise, least), values = self._levels, self._entries(nodes) - self._known_on(nodes)
+        tables = list(map(_axis_waves, nodes, sets, self._group.sides))
+        inverses = [np.linalg.pinv(table) for table in tables]
+        c = _along_axes(inverses, values)
+        misses = values - _along_axes(tables, c)
+        if np.vdot(misses, misses).real > (3 * noise + least) * max(values.size - c.size, 10):
+            return None, misses
+        gains = [np.sum(np.abs(inverse) ** 2, axis=1) for inverse in inverses]
+        variance = noise * reduce(np.multiply.outer, gains)
+        kept = np.nonzero(
+            np.abs(c) ** 2 > np.maximum(variance * math.log(c.size / _FALSE_ALARMS), least)
+        )
+        digits = np.stack([k[i] for k, i in zip(sets, kept, strict=True)], axis=1)
+        return Terms(
+            self._group.keys(digits), c[kept], float(variance[kept].max(initial=0))
+        ), misses
