@@ -1,6 +1,7 @@
 """Short Fourier series of black-box functions of many variables, from few samples.
 
 `approximate` samples a function, `fit` takes a table of runs, and `sparse_fft` takes a long vector.
+`sparse_fftn` takes an array, and `find_tones` signals whose tones lie at any frequency.
 `phase_encoding` and `two_dim_dft` are Algorithms 1 and 2 of Gross, Iwen, Kämmerer and Volkmer,
 "Sparse Fourier Transforms on Rank-1 Lattices", https://arxiv.org/abs/2012.09889.
 """
@@ -21,7 +22,8 @@ from ._spaces import (
     Rank1Lattice,
     reconstructing_lattice,
 )
-from ._sparse_fft import sparse_fft, sparse_fftn
+from ._sparse_fft import find_tones, sparse_fft, sparse_fftn
+from ._tones import Tones
 from ._univariate import DenseFFT, DiscreteSFT, NonequispacedSFT, SparseTransform
 
 __version__ = "0.2.0"
@@ -44,7 +46,9 @@ __all__ = [
     "SampleError",
     "Sobol",
     "SparseTransform",
+    "Tones",
     "approximate",
+    "find_tones",
     "fit",
     "load",
     "phase_encoding",

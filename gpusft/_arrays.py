@@ -107,6 +107,7 @@ class _Fourier(Protocol):
 class _LinearAlgebra(Protocol):
     cholesky: _Unary
     diagonal: _Unary
+    inv: _Unary
 
     def qr(self, a: Array, /) -> tuple[Array, Array]: ...
     def solve(self, a: Array, b: Array, /) -> Array: ...

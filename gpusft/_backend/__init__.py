@@ -13,11 +13,15 @@ from .modular import dot_mod, mulmod, prime_factors
 from .peaks import SPREAD
 from .portable import Backend
 from .select import HOST, BackendChoice, backend_of, is_array, namespace_of, select_backend
+from .sinusoids import BLOCK, CELL, Sinusoids, pairs
 from .sparse import SparseMatrix
 from .strides import Strides
+from .times import Entries, Times
 from .transfer import to_host
 
 __all__ = [
+    "BLOCK",
+    "CELL",
     "DEFAULT_MEMORY",
     "HOST",
     "SPREAD",
@@ -29,13 +33,16 @@ __all__ = [
     "CudaBackend",
     "DType",
     "Device",
+    "Entries",
     "Expansion",
     "Folds",
     "Group",
     "LineBatch",
     "Namespace",
+    "Sinusoids",
     "SparseMatrix",
     "Strides",
+    "Times",
     "UserArray",
     "adjoint",
     "backend_for",
@@ -48,6 +55,7 @@ __all__ = [
     "is_array",
     "mulmod",
     "namespace_of",
+    "pairs",
     "prime_factors",
     "qr",
     "select_backend",

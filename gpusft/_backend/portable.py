@@ -19,6 +19,7 @@ from .layouts import Folds, LineBatch, dft_matrix, spans
 from .library import Library
 from .modular import mulmod
 from .rounds import Rounds
+from .sinusoids import Sinusoids
 from .transfer import to_host
 
 T = TypeVar("T")
@@ -41,6 +42,10 @@ class Backend(Library):
     def rounds(self) -> Rounds:
         """The operations of an array's sparse FFT, for one call."""
         return Rounds(self)
+
+    def sinusoids(self, entries: int) -> Sinusoids:
+        """The operations that fit tones, for one call on so many entries."""
+        return Sinusoids(self)
 
     def spill_room(self) -> int:
         """The bytes that `buckets` and `columns` may keep in temporary files."""
@@ -101,10 +106,11 @@ class Backend(Library):
             rows = xp.permute_dims(xp.reshape(rows, (count, size // side, side)), (0, 2, 1))
         return xp.reshape(rows, (count, size))
 
-    def spectra(self, rows: Array, size: int) -> Array:
+    def spectra(self, rows: Array, size: int, rough: bool = False) -> Array:
         """The FFTs over `size` of float64 or complex rows, which are padded and not overwritten.
 
-        Real rows give only their ``size // 2 + 1`` first buckets.
+        Real rows give only their ``size // 2 + 1`` first buckets. `rough` ones may have single
+        precision.
         """
         xp = self.xp
         padding = self.zeros((rows.shape[0], size - rows.shape[1]), xp.complex128)

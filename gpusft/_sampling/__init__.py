@@ -5,7 +5,7 @@ from .failures import Failures, failed_rows
 from .fresh import check_count, check_points
 from .run import Run
 from .sampler import Sampler
-from .values import clean
+from .values import clean, widened
 
 __all__ = [
     "Failures",
@@ -17,4 +17,5 @@ __all__ = [
     "clean",
     "failed_rows",
     "read_samples",
+    "widened",
 ]

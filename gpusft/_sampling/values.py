@@ -45,6 +45,14 @@ def clean(backend: Backend, raw: UserArray) -> Array:
     return xp.astype(backend.asarray(raw), kind, copy=True)
 
 
+def widened(backend: Backend, raw: Array, real: bool) -> Array:
+    """As `clean`, but copied only if need be, and so not to be overwritten."""
+    ready = backend.owns(raw) and raw.dtype == (
+        backend.xp.float64 if real else backend.xp.complex128
+    )
+    return backend.asarray(raw) if ready else clean(backend, raw)
+
+
 def call(f: Function, backend: Backend, x: Array, vectorized: bool) -> Array:
     """The values at `x` as ``(n, m)``. Unless `vectorized`, `x` holds one point."""
     count = x.shape[0]

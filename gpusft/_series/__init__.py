@@ -3,6 +3,7 @@
 from .blend import Blend, Core, Kernel, Kernels, Link, Measure, Part, Polynomials, View, distances
 from .blended import blend_of, blended, integrated
 from .loading import load
+from .plots import new_figure
 from .record import Record
 from .result import (
     DEFAULT_RTOL,
@@ -20,6 +21,6 @@ __all__ = [
     "DEFAULT_RTOL", "Blend", "Core", "FourierSeries", "Kernel", "Kernels", "Link",
     "Measure", "Part", "Polynomials", "Record", "Result", "Sobol", "View", "blend_of", "blended",
     "distances", "integrated",
-    "leading_sign", "leading_terms", "load", "merged", "relative_error", "spread_errors",
-    "unmeasured_result", "with_record",
+    "leading_sign", "leading_terms", "load", "merged", "new_figure", "relative_error",
+    "spread_errors", "unmeasured_result", "with_record",
 ]  # fmt: skip

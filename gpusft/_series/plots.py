@@ -68,20 +68,24 @@ def _of_effects(
     return chosen, f" (the largest {len(chosen)} of {len(free):,})" * (len(chosen) < len(free))
 
 
-def _figure(top: list[Panel], effects: list[Panel], title: str, longest: int = 0) -> "Figure":
-    """The top row grows with the `longest` name, which may stand slanted below the bars."""
+def new_figure(size: tuple[float, float]) -> "Figure":
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError(
             "plot() needs Matplotlib: install gpusft's 'plot' extra, or pip install matplotlib"
         ) from error
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def _figure(top: list[Panel], effects: list[Panel], title: str, longest: int = 0) -> "Figure":
+    """The top row grows with the `longest` name, which may stand slanted below the bars."""
     rows = -(-len(effects) // (2 * len(top)))
     heights = [
         _PANEL_HEIGHT + _LETTER_HEIGHT * longest,
         *[_EFFECT_HEIGHT * rows + 0.5] * (rows > 0),
     ]
-    figure = pyplot.figure(figsize=(_PANEL_WIDTH * len(top), sum(heights)), layout="constrained")
+    figure = new_figure((_PANEL_WIDTH * len(top), sum(heights)))
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     for place, draw in enumerate(top, 1):
         draw(parts[0].add_subplot(1, len(top), place))

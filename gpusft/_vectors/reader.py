@@ -9,7 +9,7 @@ from .._arrays import Array
 from .._backend import Backend, Group, Strides, spans, to_host
 from .._errors import SampleError
 from .._inputs import Stored
-from .._sampling import clean
+from .._sampling import widened
 from .._univariate import Lines
 
 SCAN_LIMIT = 2**27
@@ -55,10 +55,8 @@ class Reader(Lines):
         return self.xp.astype(self._widened(raw), self.xp.complex128, copy=False)
 
     def _widened(self, raw: Array) -> Array:
-        backend, kind = self.backend, self.xp.float64 if self.real else self.xp.complex128
         self.samples += raw.shape[0]
-        ready = backend.owns(raw) and raw.dtype == kind
-        return backend.asarray(raw) if ready else clean(backend, raw)
+        return widened(self.backend, raw, self.real)
 
     def _refuse(self, values: Array, index: Array | range) -> NoReturn:
         """Name an entry that is not finite: where a scan is cheap the first, whatever the seed."""

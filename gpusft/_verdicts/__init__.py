@@ -2,10 +2,11 @@
 
 from .adaptive import Findings, Stop, of_run, of_table
 from .rows import GUESSED_INPUTS, of_doubts, of_gaps
+from .tones import Doubt, of_tones
 from .transforms import Cause, Note, Sight, of_transform
 from .words import TOO_FEW
 
 __all__ = [
-    "GUESSED_INPUTS", "TOO_FEW", "Cause", "Findings", "Note", "Sight", "Stop", "of_doubts",
-    "of_gaps", "of_run", "of_table", "of_transform",
+    "GUESSED_INPUTS", "TOO_FEW", "Cause", "Doubt", "Findings", "Note", "Sight", "Stop", "of_doubts",
+    "of_gaps", "of_run", "of_table", "of_tones", "of_transform",
 ]  # fmt: skip

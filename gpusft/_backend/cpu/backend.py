@@ -20,6 +20,7 @@ from ..portable import Backend, T, U
 from ..transfer import to_host
 from . import compiled, rader, threads
 from .rounds import CpuRounds
+from .sinusoids import CpuSinusoids
 from .storage import HostArray, Storage
 
 _TASK = 2**15  # entries worth handing to another thread
@@ -56,6 +57,9 @@ class CpuBackend(Backend):
 
     def rounds(self) -> CpuRounds:
         return CpuRounds(self)
+
+    def sinusoids(self, entries: int) -> CpuSinusoids:
+        return CpuSinusoids(self, entries)
 
     def spill_room(self) -> int:
         return shutil.disk_usage(tempfile.gettempdir()).free // 2
@@ -171,9 +175,13 @@ class CpuBackend(Backend):
         out = transform(rows.reshape(-1, *sides), axes=axes, norm="forward", overwrite_x=True)
         return out.reshape(rows.shape)
 
-    def spectra(self, rows: HostArray, size: int) -> HostArray:
+    def spectra(self, rows: HostArray, size: int, rough: bool = False) -> HostArray:
         transform = scipy.fft.fft if rows.dtype.kind == "c" else scipy.fft.rfft
-        return transform(rows, size, norm="forward")
+        if not rough:
+            return transform(rows, size, norm="forward")
+        padded = np.empty((len(rows), size), np.complex64 if rows.dtype.kind == "c" else np.float32)
+        padded[:, : rows.shape[1]], padded[:, rows.shape[1] :] = rows, 0
+        return transform(padded, norm="forward", overwrite_x=True)
 
     def slab_bytes(self, sides: tuple[int, ...]) -> int:
         return 16 * math.prod(sides)

@@ -22,6 +22,7 @@ from .fft import Transforms, scratch_bytes
 from .launch import MAX_THREADS, CudaArray, launch, launch_each, power_of_two, shared_limit
 from .rounds import CudaRounds
 from .series import MOST_OUTPUTS, Sums
+from .sinusoids import CudaSinusoids
 
 
 class CudaBackend(Backend):
@@ -50,6 +51,9 @@ class CudaBackend(Backend):
 
     def rounds(self) -> CudaRounds:
         return CudaRounds(self, self.cupy, self.id)
+
+    def sinusoids(self, entries: int) -> CudaSinusoids:
+        return CudaSinusoids(self, self.cupy, self.id)
 
     def activate(self) -> AbstractContextManager[object]:
         context: AbstractContextManager[object] = self.cupy.cuda.Device(self.id)
