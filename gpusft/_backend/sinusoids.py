@@ -7,9 +7,11 @@ c = 0 is none. `rows` picks from the rows of the `Entries`. No loop here runs ov
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
+from .._arguments import frozen
 from .._arrays import Array
 from .layouts import spans
 from .library import Library
@@ -30,10 +32,11 @@ SERIES = 0.005
 """Below this angle the closed form of a sum of waves cancels more than its series omits."""
 
 
+@lru_cache(maxsize=16)
 def pairs(tones: int) -> tuple[np.ndarray, np.ndarray]:
     """All i ≤ j. Their place in this order is ``j·(j + 1)/2 + i``."""
     j, i = np.tril_indices(tones)
-    return i, j
+    return frozen(i), frozen(j)
 
 
 class Sinusoids:
@@ -44,6 +47,10 @@ class Sinusoids:
 
     def __init__(self, backend: Library) -> None:
         self.backend, self.xp = backend, backend.xp
+
+    def rows_within(self, memory: int, length: int, extra: int) -> int:
+        """How many rows of this `length` fit in the `memory`, with `extra` bytes for each."""
+        return memory // (self.entry_bytes * length + extra)
 
     def in_pieces(
         self, work: Callable[..., tuple[Array, ...]], entries: int, *arrays: np.ndarray

@@ -15,10 +15,11 @@ from .._backend import Backend, CudaBackend, select_backend
 from .._paper import phase_encoding, two_dim_dft
 from .._series import Result
 from .._spaces import HyperbolicCross
-from .._sparse_fft import sparse_fft
+from .._sparse_fft import find_tones, sparse_fft, sparse_fftn
 from .._univariate import DiscreteSFT, NonequispacedSFT
 from . import cases
 from .round_cases import of_round
+from .tone_cases import of_rows
 
 T = TypeVar("T")
 
@@ -56,17 +57,29 @@ def _algorithm(solve: Callable[..., Result], backend: Backend) -> Outcome:
     return [result.frequencies[order], result.coefficients[order]], seconds
 
 
+def _tones(backend: Backend) -> Outcome:
+    f = np.linspace(0.05, 0.2, LINES)[:, None] * np.arange(1024)
+    rows = 1 + np.cos(2 * np.pi * f) + np.sin(4 * np.pi * f) / 100
+    call = partial(find_tones, rows, backend=backend.xp, device=backend.device, progress=False)
+    tones, seconds = _timed(backend, lambda: call)
+    tones = tones.to_numpy()
+    return [tones.frequencies, tones.amplitudes], seconds
+
+
 def _checks(algorithms: bool) -> Iterator[tuple[str, Callable[[Backend], Outcome]]]:
     rounds = of_round((2**26,), (2**15,), 100 * LINES) + of_round(
         (256,) * 3, (256, 16), 100 * LINES
     )
-    for case in cases.typical(LINES) + rounds:
+    tones = of_rows(2 * LINES, 1, 4096, 5, real=True)
+    for case in cases.typical(LINES) + rounds + tones:
         yield str(case), partial(_operation, case)
     if not algorithms:  # on NumPy they would only be compared with themselves
         return
     space = HyperbolicCross(4, 16)
     series = problems.random_polynomial(space, SPARSITY, rng=0)
     vector = np.fft.ifft(np.pad(series.coefficients, (5, 2**16 - 5 - SPARSITY)))
+    i, j = np.ogrid[:2048, :2048]
+    image = np.cos(2 * np.pi * ((5 * i - 700 * j) % 2048) / 2048)
 
     def f(x: Array) -> Array:  # hides on_lattices, so that points are made
         return series(x)
@@ -75,10 +88,12 @@ def _checks(algorithms: bool) -> Iterator[tuple[str, Callable[[Backend], Outcome
         "phase_encoding": partial(phase_encoding, f, space, SPARSITY, sft=NonequispacedSFT()),
         "two_dim_dft": partial(two_dim_dft, series, space, SPARSITY, sft=NonequispacedSFT()),
         "sparse_fft": partial(sparse_fft, vector, SPARSITY, sft=DiscreteSFT(r=3)),
+        "sparse_fftn": partial(sparse_fftn, image),
         "approximate": partial(approximate, f, space),
     }
     for name, solve in solvers.items():
         yield name, partial(_algorithm, solve)
+    yield "find_tones", _tones
 
 
 def run(name: str, device: int | None) -> bool:

@@ -42,7 +42,7 @@ class _Batch:
         # The rest is for the normal matrices.
         self._room = backend.max_memory * 3 // 4
         self._row_bytes = self._work.entry_bytes * length + _ROW_BYTES
-        self.whole_rows = self._room // self._row_bytes
+        self.whole_rows = self._work.rows_within(self._room, length, _ROW_BYTES)
         self.strided = length >= _LONG or (not self.whole_rows and length >= _LEAST_STRIDED)
         self._entry_bytes = 2 * self._work.entry_bytes
         needed = _LEAST_READS * self._entry_bytes if self.strided else self._row_bytes

@@ -2,6 +2,7 @@
 
 from gpusft._cli import cases as c
 from gpusft._cli.round_cases import of_round
+from gpusft._cli.tone_cases import of_rows
 
 WIDE = (5, 7, 9, 11, 13, 16, 17, 19, 23, 29, 31, 37, 41, 43)
 
@@ -46,4 +47,8 @@ ROUNDS = [
     *of_round((6, 1000, 35), (256,), 5, ratio=9), *of_round((2**31, 2**31), (128,), 3),  # windowed
     *of_round((45, 45), (45,), 9), *of_round((12, 18, 8, 6), (72, 3, 2), 70, ratio=4),  # subgroups
 ]  # fmt: skip
-EDGES += ROUNDS
+TONES = [
+    *of_rows(0, 1, 5, 1, True), *of_rows(2, 1, 3, 0, False), *of_rows(1, 1, 1, 1, False),
+    *of_rows(3, 1, 1031, 4, True), *of_rows(2, 3, 70, 7, False), *of_rows(2, 2, 513, 2, True),
+]  # fmt: skip
+EDGES += ROUNDS + TONES

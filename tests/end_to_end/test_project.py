@@ -22,7 +22,7 @@ from ..manual import ROOT
 LAYERS = [  # from the bottom; those in one group stand side by side
     "_arrays _disk _errors _progress _random _verdicts", "_arguments", "_backend", "_spaces",
     "_inputs", "_series", "_sampling _regression", "_univariate _hashing",
-    "_paper _adaptive _vectors", "_sparse_fft",
+    "_paper _adaptive _vectors _tones", "_sparse_fft",
     "problems", "_cli", "__main__",
 ]  # fmt: skip
 HEIGHT = {layer: height for height, group in enumerate(LAYERS) for layer in group.split()}
@@ -120,8 +120,9 @@ def test_the_exports_are_the_promised_ones():
         "BackendUnavailableError", "Box", "Cube", "DenseFFT", "DiscreteSFT", "FourierSeries",
         "FrequencyList", "FrequencySet", "HyperbolicCross", "L1Ball", "NonequispacedSFT",
         "NotConvergedWarning", "Rank1Lattice", "Result", "SampleError", "Sobol", "SparseTransform",
-        "approximate", "fit", "load", "phase_encoding", "problems", "read_samples",
-        "reconstructing_lattice", "sparse_fft", "sparse_fftn", "suggest", "two_dim_dft",
+        "Tones", "approximate", "find_tones", "fit", "load", "phase_encoding", "problems",
+        "read_samples", "reconstructing_lattice", "sparse_fft", "sparse_fftn", "suggest",
+        "two_dim_dft",
     ]  # fmt: skip
     reference = re.findall(
         r"\.\. auto\w+:: ([\w.]+)", (ROOT / "docs" / "api.md").read_text("utf-8")
@@ -160,7 +161,7 @@ def test_it_runs_when_installed_elsewhere(source, tmp_path):
 
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     script = "from gpusft._backend.cuda.launch import *; print(directory(), len(kernels()))"
-    assert python("-c", script, **options).strip() == f"{site / 'gpusft' / 'kernels'} 27"
+    assert python("-c", script, **options).strip() == f"{site / 'gpusft' / 'kernels'} 33"
     assert gpusft.__version__ in python(site / "bin" / "gpusft", "--version", **options)
     if source == "wheel":
         output = python("-m", "gpusft", "demo", **options)

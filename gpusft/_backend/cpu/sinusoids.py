@@ -17,6 +17,9 @@ _ENTRY = 5e-7
 _PIECE = 2**17
 """Entries for one thread at a time."""
 
+_AT_REST = 56
+"""Bytes for an entry outside those pieces: copies of its value, and its weights."""
+
 
 def _plain(*arrays: np.ndarray) -> list[np.ndarray]:
     return [np.require(array, requirements=["C", "A"]) for array in arrays]
@@ -31,6 +34,12 @@ class CpuSinusoids(Sinusoids):
         super().__init__(backend)
         self._kernels: ModuleType | None = compiled.for_job("sinusoids", _ENTRY * entries)
         self._kernels = self._kernels or compiled.for_repeats("sinusoids", _ENTRY * entries)
+
+    def rows_within(self, memory: int, length: int, extra: int) -> int:
+        """Only the pieces that are being worked on need their temporaries."""
+        pieces = threads.count() * max(_PIECE, length) * self.entry_bytes
+        at_rest = (memory - pieces) // (_AT_REST * length + extra)
+        return max(super().rows_within(memory, length, extra), at_rest)
 
     def in_pieces(
         self, work: Callable[..., tuple[HostArray, ...]], entries: int, *arrays: np.ndarray

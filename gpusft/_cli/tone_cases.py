@@ -1,0 +1,54 @@
+"""Seeded inputs for the operations that fit sinusoids."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import Array
+from .._backend import Backend, Entries, Times, pairs, to_host
+from .._random import random_generator
+from .cases import Case, OnDevice, Outputs
+
+
+class ToneCase(Case):
+    def bind(
+        self, backend: Backend, place: Callable[[np.ndarray], Array] | None = None
+    ) -> Callable[[], Outputs]:
+        upload = place or backend.asarray
+
+        def placed(a: object) -> object:
+            if isinstance(a, Entries):
+                return a._replace(
+                    values=upload(to_host(a.values)), weights=upload(to_host(a.weights))
+                )
+            return upload(a.array.copy()) if isinstance(a, OnDevice) else a
+
+        values = list(map(placed, self.arguments))
+        return lambda: getattr(backend.sinusoids(2**30), self.operation)(*values)
+
+
+def of_rows(rows: int, segments: int, width: int, tones: int, real: bool) -> list[Case]:
+    """Every operation on so many rows. Their frequencies are dyadic, so that phases are exact."""
+    rng, span = random_generator([rows, segments, width, tones]), width * (2 * segments - 1)
+    times = Times(np.arange(segments) - span // 2, 2 * np.arange(segments) + 1, width, span)
+
+    def noise(*shape: int) -> np.ndarray:
+        return np.asarray(rng.normal(size=(*shape, 2)) @ np.array([1, 1j]))
+
+    values = noise(rows + 1, times.count)
+    values = values.real.copy() if real else values
+    weights = 1 + rng.random((1 if real else rows + 1, times.count))
+    f = np.rint((np.arange(tones) + rng.uniform(0.3, 0.7, (rows, tones))) / tones * 2**13) / 2**14
+    (i, j), c = pairs(tones), noise(rows, tones)
+    mixed = np.hstack([f[:, j] - f[:, i], *[f[:, j] + f[:, i]] * real])
+    sums = to_host(Backend(np, "cpu").sinusoids(0).wave_sums(times, mixed))
+    free, ridge = 1.0 * (rng.random((rows, tones, 3)) < 0.9), np.full(rows, times.count / 100)
+    operations = {
+        "residual": (Entries(values, weights, times, False), rows - np.arange(rows), f, c),
+        "moments": (OnDevice(values[1:]), times, f),
+        "wave_sums": (times, np.hstack([mixed, f * 2.0**-28])),
+        "solve": (OnDevice(sums), OnDevice(noise(rows, tones, 3)), c / np.abs(c), free, ridge),
+        "peaks": (OnDevice(noise(rows, times.count)), not real),
+    }
+    shape = f"{rows}x{segments}x{width}, {tones} {'real' if real else 'complex'}"
+    return [ToneCase(name, shape, arguments) for name, arguments in operations.items()]
