@@ -12,9 +12,9 @@ from benchmarks.harness import Report
 from gpusft._backend import CudaBackend, select_backend
 
 USUAL = ["paper", "speed", "adaptive", "scaling", "vectors", "lattices", "engineering"]
-USUAL += ["checkpoints", "release", "first_calls"]
+USUAL += ["arrays", "tones", "checkpoints", "release", "first_calls"]
 LONG = ["surrogates", "tables", "public_tables", "form_times", "honesty", "peers", "figures"]
-ON_GPU = ["paper", "speed", "adaptive", "scaling", "vectors", "figures"]
+ON_GPU = ["paper", "speed", "adaptive", "scaling", "vectors", "arrays", "tones", "figures"]
 
 
 def main() -> int:

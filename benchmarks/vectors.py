@@ -7,9 +7,8 @@ import scipy.fft
 
 import gpusft
 from gpusft import problems
-from gpusft._backend.cpu import compiled
 
-from .harness import Report, compare, median_seconds, timed
+from .harness import Report, compare, compile_kernels, median_seconds, timed
 
 RUNS = 100
 
@@ -74,9 +73,7 @@ def _not_sparse(report: Report, power: int) -> None:
 
 
 def run(report: Report) -> None:
-    if report.backend == "numpy":
-        for kernel in compiled.load("jit").kernels_of("rounds"):
-            kernel.sealed()  # into the cache, or a child would compile during the measurements
+    compile_kernels()
     a = signal(22, 50)[1]
     for _ in range(300):  # the kernels load once the calls have taken as long as that does
         gpusft.sparse_fft(a, 50, backend=report.backend)
