@@ -8,7 +8,7 @@ import numpy as np
 from .._arguments import INTEGER_LIMIT
 from .._arrays import Array, UserArray
 from .._backend import backend_of, is_array, to_host
-from .arrays import is_irregular, plain_array
+from .arrays import is_irregular, offers, plain_array
 from .lazy import LazyArray, filled, is_lazy
 
 Box = tuple[slice, ...]
@@ -42,6 +42,13 @@ class Stored:
     """
 
     def __init__(self, a: UserArray, max_memory: int, expected: str) -> None:
+        if fields := getattr(getattr(a, "dtype", None), "names", None):
+            raise TypeError(
+                f"a must be {expected}, got the fields {fields}. Take one of them, or join two as "
+                "a[real] + 1j * a[imag]."
+            )
+        if offers(a, "toarray"):
+            raise TypeError(f"a must be {expected}, got a sparse matrix. Pass a.toarray().")
         if is_array(a) and (is_irregular(a) or str(a.dtype) == "object"):
             a = plain_array(a)
         self.lazy = is_lazy(a)

@@ -24,6 +24,8 @@ def decay(axes: "Axes", sizes: np.ndarray) -> None:
     axes.plot(np.arange(1, len(sizes) + 1), sizes, marker="." if len(sizes) < 200 else None)
     axes.set(title="Coefficient decay", xlabel="rank", ylabel="magnitude")
     axes.set_yscale("log" if len(sizes) else "linear")
+    if len(sizes) and sizes[0] < 2 * sizes[-1]:  # or equal sizes would show their rounding
+        axes.set_ylim(sizes[-1] / 2, 2 * sizes[0])
     axes.locator_params("x", integer=True, min_n_ticks=1)
 
 

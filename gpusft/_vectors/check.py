@@ -17,6 +17,9 @@ _CHECK_ENTRIES, _CHECK_SHARE = 4096, 256
 """Entries are cheap, so so many are checked, or one in so many of a short vector. They meet
 dropouts in a thousandth of the entries 49 times in 50."""
 
+_COVERED = 2**13
+"""The random entries of an array take every index of an axis up to this length."""
+
 SHORT = 500_000
 """Up to this length, a sum over all entries takes a small part of the shortest search."""
 
@@ -58,6 +61,10 @@ class EntryCheck:
         self._count = max(
             check_count(reader.samples), min(reader.bandwidth // _CHECK_SHARE, _CHECK_ENTRIES)
         )
+        if len(sides := reader.group.sides) > 1:  # whole squares, for `_cover`
+            self._count = (
+                math.isqrt(max(self._count, *(n for n in sides if n <= _COVERED), 1) - 1) + 1
+            ) ** 2
         short = reader.bandwidth <= SHORT and len(reader.group.sides) == 1 and not self._whole
         self._sums = RandomSums(reader, rng) if short else None
 
@@ -71,9 +78,27 @@ class EntryCheck:
         count, length, group = self._count, self._reader.bandwidth, self._reader.group
         addends = self._rng.integers(length, size=(2, math.isqrt(count - 1) + 1))
         first, second = map(group.digits, addends)
+        if len(group.sides) > 1:
+            for axis, side in enumerate(group.sides):
+                self._cover(
+                    side, *(a[:, axis] for a in ((first, second), (second, first))[axis % 2])
+                )
+            addends = np.stack([group.keys(first), group.keys(second)])
         index = group.keys(first[:, None] + second).ravel()[:count]
         values = to_host(self._reader.entries(np.append(index, _ENDS % length)))[0]
         return addends, index, values[:count], values[count:]
+
+    def _cover(self, side: int, fine: np.ndarray, coarse: np.ndarray) -> None:
+        """Set some digits of two lists so that their sums take every value of an axis.
+
+        They then meet any dead row or column. Axes take turns with the two lists, as equal last
+        digits on all of them would miss a regular grid of dots.
+        """
+        if (root := math.isqrt(side - 1) + 1) <= len(fine):
+            for digits, step in ((fine, 1), (coarse, root)):
+                digits[self._rng.permutation(len(digits))[:root]] = digits[0] + step * np.arange(
+                    root
+                )
 
     def _waves(self, index: np.ndarray, k: np.ndarray) -> np.ndarray:
         return self._reader.group.waves(self._reader.group.digits(index), k)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy.special
 
 from .._backend import to_host
 from .._progress import progress_bar
@@ -77,10 +78,18 @@ class DenseSpectrum:
         return count + int(np.count_nonzero(largest != self._reader.group.negated(largest))) % 2
 
     def _noise(self, sample: np.ndarray) -> float:
-        """The size that white noise does not reach. Its power is exponential, with median log 2."""
-        return float(
-            math.sqrt(math.log2(self._reader.bandwidth / _FALSE_ALARMS)) * np.median(sample)
-        )
+        """The size that white noise does not reach, from the median of some sizes.
+
+        Its power is exponential, with a median of log 2. That of a real array's term which is its
+        own conjugate is χ² with one degree of freedom, and short even sides make many of those.
+        """
+        reader, length = self._reader, self._reader.bandwidth
+        lone = math.prod(2 - side % 2 for side in reader.group.sides) if reader.real else 1
+        power, median = math.log(length / _FALSE_ALARMS), math.log(2)
+        if lone > 2:
+            power = max(power, scipy.special.chdtri(1, _FALSE_ALARMS / lone))
+            median += (scipy.special.chdtri(1, 0.5) - median) * lone / length
+        return float(math.sqrt(power / median) * np.median(sample))
 
     def _scan(self, part: Part) -> None:
         reader, backend, xp = self._reader, self._reader.backend, self._reader.xp

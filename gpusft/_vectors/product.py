@@ -7,6 +7,7 @@ combination, by least squares along one axis after the other.
 """
 
 import math
+from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from .._backend import Group, spans, to_host
+from .._backend import HOST, Group, spans, to_host
+from .._inputs import Stored
 from .reader import Reader
 
 _TRIES = 4
@@ -31,6 +33,9 @@ _POOL = 8
 
 _QR_FLOPS, _PRODUCT_FLOPS = 40, 500
 """Multiplications that take as long as one entry of a round."""
+
+_LONG, _SEARCH_GAIN = 2**15, 500
+"""A longer line is searched, as a vector is. That averages the noise of at least so many entries."""
 
 _BYTES = 96
 """For each entry of a line or the grid, with the temporaries."""
@@ -59,12 +64,29 @@ def _along_axes(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
     return values
 
 
+class _Line:
+    """The entries ``first + step·j`` of an array, as a vector that is read by indexing."""
+
+    dtype = np.dtype(complex)
+
+    def __init__(self, reader: Reader, first: int, step: int, length: int) -> None:
+        self._reader, self._first, self._step, self.shape = reader, first, step, (length,)
+
+    def __getitem__(self, j: np.ndarray) -> np.ndarray:
+        return to_host(self._reader.entries(self._first + self._step * j))[0]
+
+
 class ProductSearch:
-    """Looks for further terms in an array times `scale`, less the `known` ones."""
+    """Looks for further terms in an array times `scale`, less the `known` ones.
+
+    `search` gives the terms of a long line within a budget, and what they cost.
+    """
 
     def __init__(
-        self, reader: Reader, scale: float, known: Terms, levels: Levels, rng: np.random.Generator
-    ) -> None:
+        self, reader: Reader, scale: float, known: Terms, levels: Levels, rng: np.random.Generator,
+        search: Callable[[Reader, float], tuple[np.ndarray, np.ndarray, float]],
+    ) -> None:  # fmt: skip
+        self._search = search
         self._reader, self._group, self._scale = reader, reader.group, scale
         self._k, self._c = reader.group.digits(known.k), known.c
         self._levels, self._rng = levels, rng
@@ -80,10 +102,13 @@ class ProductSearch:
         group, room = self._group, self._reader.backend.host_memory // _BYTES
         point = group.digits(np.array([start]))[0]
         sets = [np.empty(0, np.int64)] * len(point)
+        short = [side for side in group.sides if side <= _LONG]
         for _ in range(_TRIES):
-            if self.spent + sum(group.sides) > budget or max(group.sides) > room:
+            if self.spent + sum(short) > budget or max(short, default=0) > room:
                 return None
-            sets = [np.union1d(k, self._on_line(point, axis)) for axis, k in enumerate(sets)]
+            sets = [
+                np.union1d(k, self._on_line(point, axis, budget)) for axis, k in enumerate(sets)
+            ]
             if not (unknowns := math.prod(map(len, sets))):
                 return None
             spare = max((entries / unknowns) ** (1 / len(sets)), _SPARE)
@@ -108,17 +133,25 @@ class ProductSearch:
         keys = reduce(np.add.outer, offsets)
         return to_host(self._reader.entries(keys.ravel())).reshape(keys.shape) * self._scale
 
-    def _on_line(self, point: np.ndarray, axis: int) -> np.ndarray:
+    def _on_line(self, point: np.ndarray, axis: int, budget: float) -> np.ndarray:
         """The frequencies that stand out along an axis."""
-        side, origin = self._group.sides[axis], point.copy()
-        origin[axis] = 0
-        nodes = [np.arange(side) if i == axis else point[i : i + 1] for i in range(len(point))]
-        spectrum = scipy.fft.fft(self._entries(nodes).ravel(), norm="forward")
-        known = self._group.waves(origin[None, :], self._k)[0] * self._c
-        np.subtract.at(spectrum, self._k[:, axis], known)
-        self.spent += side
-        noise = self._levels.noise / side * math.log(side / _FALSE_ALARMS)
-        return np.flatnonzero(np.abs(spectrum) ** 2 > max(noise, self._levels.least))
+        group, origin = self._group, point.copy()
+        side, origin[axis] = group.sides[axis], 0
+        line = _Line(
+            self._reader, int(group.keys(origin)), math.prod(group.sides[axis + 1 :]), side
+        )
+        if side <= _LONG:
+            k, cost = np.arange(side), float(side)
+            c, averaged = scipy.fft.fft(line[k] * self._scale, norm="forward"), side
+        else:
+            k, c, cost = self._search(Reader(HOST, Stored(line, _LONG, "")), budget - self.spent)
+            c, averaged = c * self._scale, _SEARCH_GAIN
+        self.spent += cost
+        known = group.waves(origin[None, :], self._k)[0] * self._c
+        k, place = np.unique(np.append(k, self._k[:, axis]), return_inverse=True)
+        np.add.at(left := np.zeros(len(k), complex), place, np.append(c, -known))
+        noise = self._levels.noise / averaged * math.log(side / _FALSE_ALARMS)
+        return np.asarray(k[np.abs(left) ** 2 > max(noise, self._levels.least)])
 
     def _nodes(self, k: np.ndarray, side: int, count: int, start: int) -> np.ndarray:
         """Indices at which these waves are far from dependent, chosen by a pivoted QR.

@@ -193,7 +193,8 @@ class Search:
             self._last = strides, spectrum
             history.append(self._last)
             blind = len(history) == 1 and not (len(self.k) or len(spectrum.tops))
-            if blind and self.resume(None, budget):
+            blind &= len(self._group.sides) > 1
+            if blind and self.resume(self.surprise(EntryCheck(self._reader, self._rng)), budget):
                 continue
             wanted = spectrum.heights >= self._least_wanted(spectrum)
             left = spectrum.heights[wanted & ~self._at_known_terms(strides, spectrum)]
@@ -211,17 +212,21 @@ class Search:
                 size, ratio = fast_size(max(depth, deeper)), _WIDEST_RATIO
         return False
 
-    def resume(self, check: EntryCheck | None, budget: float) -> bool:
-        """Whether further terms show where random entries hold more than the last round did.
+    def surprise(self, check: EntryCheck) -> int | None:
+        """An entry that the terms miss, if the `check` meets more than the last round did.
 
         A comb of equal terms is zero at most entries of an array, and so on most lines.
         """
-        if self._last is None or self._group.is_cyclic or self.is_full:
-            return False
-        check = check or EntryCheck(self._reader, self._rng)
+        if self._last is None or len(self._group.sides) == 1 or self.is_full:
+            return None
         seen = math.sqrt(self._last[1].energy) / (self._scale or 1.0)
         entry, missed = check.worst(self._group.digits(self.k), self.coefficients)
-        if missed <= _SURPRISE * seen:
+        exact = _EXACT * abs(self._reader.peak[1])
+        return entry if missed > max(_SURPRISE * seen, exact) else None
+
+    def resume(self, entry: int | None, budget: float) -> bool:
+        """Whether further terms show on the lines through such an entry."""
+        if entry is None or self._last is None:
             return False
         self._choose_scale()
         self.unseen = 0.0
@@ -231,6 +236,12 @@ class Search:
         if not self._scale and (largest := abs(self._reader.peak[1])):
             self._scale = 2.0 ** -max(math.frexp(largest)[1], -1000)
 
+    def _of_line(self, line: Reader, budget: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """The terms of a long line, and what they cost."""
+        search = Search(line, Goal(None, None, self._goal.precision), self._rng)
+        search.run(budget)
+        return search.k, search.coefficients, search._spent
+
     def _on_product(
         self, entry: int, strides: Strides, spectrum: Spectrum, budget: float
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -239,7 +250,7 @@ class Search:
         least = (self._least_term * abs(self._reader.peak[1]) * self._scale) ** 2
         levels = Levels(noise, max(spectrum.threshold, least))
         known = Terms(self.k, self._c, self._variance)
-        product = ProductSearch(self._reader, self._scale, known, levels, self._rng)
+        product = ProductSearch(self._reader, self._scale, known, levels, self._rng, self._of_line)
         stake = min(_PRODUCT_STAKE * self._spent, (budget - self._spent) / 2)
         with blas_threads_for(0):
             found = product.run(entry, math.prod(strides.shape), stake)
@@ -360,7 +371,8 @@ class Search:
         norm = self._norm(energy)
         least = self._least_term**2 * norm
         clear = _CLEAR if energy <= self._goal.tolerance**2 * norm else 0.0
-        return Spectrum.of(power, strides, energy, _ROUNDING**2 * norm, least, clear)
+        real = self._reader.real and self._group.period == 2  # then so are all buckets
+        return Spectrum.of(power, strides, real, energy, _ROUNDING**2 * norm, least, clear)
 
     def _is_within(self, energy: float, error: float) -> bool:
         return energy <= error**2 * self._norm(energy)

@@ -25,7 +25,7 @@ _CROWDED = 0.6
 
 
 @lru_cache(maxsize=256)
-def _noise_levels(rows: int, size: int) -> tuple[float, float]:
+def _noise_levels(rows: float, size: int) -> tuple[float, float]:
     """The quantile and the threshold of noise of mean 1. Its power has a gamma distribution."""
     quantile = scipy.special.gammaincinv(rows, _QUANTILE)
     alarm = scipy.special.gammainccinv(rows, _FALSE_ALARMS / size)
@@ -47,12 +47,15 @@ class Spectrum:
 
     @classmethod
     def of(
-        cls, power: np.ndarray, strides: Strides, energy: float, least_floor: float,
+        cls, power: np.ndarray, strides: Strides, real: bool, energy: float, least_floor: float,
         least_peak: float, least_ratio: float,
     ) -> "Spectrum":  # fmt: skip
-        """`power` has each column's mean square over the rows. `least_ratio` is in floors."""
+        """`power` has each column's mean square over the rows. `least_ratio` is in floors.
+
+        Buckets that are `real` average out half as well.
+        """
         rows, size = strides.shape
-        quantile, alarm = _noise_levels(rows, size)
+        quantile, alarm = _noise_levels(rows / (1 + real), size)
         floor, sample = energy * strides.spread / size, power[:: max(size // _SAMPLE, 1)]
         rank = int(_QUANTILE * len(sample))
         if np.count_nonzero(sample <= quantile * least_floor) > rank:  # as on exact data

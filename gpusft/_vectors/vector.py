@@ -100,11 +100,13 @@ def _default(
             result = _sparse(reader, goal, search, finished, check)
         if result and result.converged:
             return result
-        if not (finished and search.resume(check, budget)):
+        if not search.resume(missed := search.surprise(check) if finished else None, budget):
             break
     # The check may see what no round did, such as a pulse. Then the dense FFT has terms to offer if
-    # there are none so far, or if rtol asks for as many as it takes.
-    if result and (passes is None or (len(search.k) and (goal.rtol is None or goal.sparsity))):
+    # there are none so far, if rtol asks for as many as it takes, or in an array, whose dead column
+    # is a row of terms.
+    enough = len(search.k) and (goal.rtol is None or goal.sparsity) and missed is None
+    if result and (passes is None or enough):
         return result
     assert passes is not None
     return _dense(reader, goal, passes, progress)

@@ -31,11 +31,11 @@ class Note(Enum):
     """Why an array's result has no more terms."""
 
     NEEDS_RTOL = (
-        "The {what} is not sparse, so only the terms that stand out of the rest are kept. "
+        "The {what} is not sparse, or is noisy, so only the terms that stand out are kept. "
         "For more, give rtol or a sparsity; {dense} gives them all."
     )
     NEEDS_MEMORY = (
-        "The {what} is not sparse, so only the terms that stand out of the rest are kept. "
+        "The {what} is not sparse, or is noisy, so only the terms that stand out are kept. "
         "For more, raise max_memory; {dense} gives them all."
     )
     ENDED_EARLY = (
@@ -110,6 +110,8 @@ def of_transform(
     if blurred:
         why = "It is within what rounding to float64 does to frequencies this high."
     sentences = [] if math.isinf(error) else [f"The error is above {aim}.", why]
+    if blurred:  # no further term would help
+        note = None
     what, dense = ("array", "scipy.fft.fftn") if of_array else ("vector", "scipy.fft.fft")
     sentences += [leak, doubt, note.value.format(what=what, dense=dense) if note else ""]
     if unseen and not note:

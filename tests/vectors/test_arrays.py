@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.fft
+import scipy.sparse
 
 from gpusft import NotConvergedWarning, SampleError, sparse_fft, sparse_fftn
 from gpusft._backend import CpuBackend, to_host
@@ -287,6 +288,8 @@ def test_bad_arguments():
         (ValueError, r"shape \(4, 0\)", np.ones((4, 0)), {}),
         (TypeError, "array of numbers", [["a"]], {}),
         (TypeError, "array of numbers", np.sin, {}),
+        (TypeError, "the fields", np.zeros((4, 4), [("real", "f8"), ("imag", "f8")]), {}),
+        (TypeError, "toarray", scipy.sparse.eye_array(4, format="csr"), {}),
         (ValueError, "sparsity", np.ones((2, 2)), {"sparsity": 0}),
         (ValueError, "rtol", np.ones((2, 2)), {"rtol": -1}),
     ]:
@@ -304,3 +307,35 @@ def test_a_vector_with_a_tone_between_the_bins_names_find_tones(length, options)
     assert "1234.3 are those of one tone between two bins: find_tones" in message
     neighbours = sum(np.cos(2 * np.pi * k * t) for k in (1233, 1234, 1235))
     assert "find_tones" not in sparse_fft(neighbours, rng=0, **options).message
+
+
+@pytest.mark.parametrize("shape", [(2, 500_000), (4, 4, 2**17)], ids=str)
+def test_a_comb_across_short_axes_and_a_long_one(shape):
+    a = array(shape, *product(*map(range, shape[:-1]), range(0, shape[-1], shape[-1] // 4)))
+    for seed in range(4):
+        result = sparse_fftn(a, rng=seed)
+        assert_is_fft_of(result, a)
+        assert result.samples < a.size / 15
+
+
+@pytest.mark.parametrize("level", [0, 0.01])
+@pytest.mark.parametrize("place", [np.s_[:, 7], np.s_[1000], np.s_[::64, ::64]])
+def test_no_seed_misses_a_hot_column_or_a_grid_of_dots(place, level):
+    a = array((2048, 1024), *scattered((2048, 1024), 2)) + level * noise((2048, 1024))
+    a[place] += 5
+    for seed in range(3):
+        result = sparse_fftn(a, rng=seed)
+        assert result.error == pytest.approx(true_error(result, a), rel=0.2, abs=1e-12)
+
+
+def test_the_random_entries_take_every_index_of_each_axis():
+    for shape in ((4096, 4096), (5000, 300), (97, 1500, 64)):
+        reader = Reader(CpuBackend(), Stored(np.broadcast_to(1.0, shape), 2**20, ""), (0, 1, 2))
+        index = np.unravel_index(EntryCheck(reader, np.random.default_rng(0))._entries[1], shape)
+        assert tuple(len(set(axis)) for axis in index) == shape
+
+
+@pytest.mark.parametrize("shape", [(2,) * 16, (2,) * 20, (*[2] * 14, 4)], ids=len)
+def test_noise_whose_coefficients_are_real_has_no_terms(shape):
+    a = noise(shape).real + 3 * array(shape, np.ones((1, len(shape)), int), [1]).real
+    assert len(sparse_fftn(a, rng=0).coefficients) == (1 if shape[-1] == 2 else 2)
