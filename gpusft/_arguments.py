@@ -26,6 +26,8 @@ def integer(name: str, value: Any, minimum: int) -> int:
 
 def real(name: str, value: object, low: float, high: float = np.inf) -> float:
     """Return `value` as a float that lies strictly between `low` and `high`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a real number, got {reprlib.repr(value)}")
     if not low < float(value) < high:

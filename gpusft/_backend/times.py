@@ -25,6 +25,19 @@ class Times:
     def count(self) -> int:
         return len(self.starts) * self.width
 
+    @property
+    def in_row(self) -> np.ndarray:
+        """All indices, counted from the row's first entry."""
+        t = self.starts[:, None] + self.strides[:, None] * np.arange(self.width)
+        return np.asarray(t.ravel() + self.span // 2)
+
+    def followed_by(self, other: "Times") -> "Times":
+        starts, strides = (
+            np.append(self.starts, other.starts),
+            np.append(self.strides, other.strides),
+        )
+        return Times(starts, strides, self.width, self.span)
+
 
 class Entries(NamedTuple):
     """Rows of float64 or complex `values`, as ``(rows, times.count)``.

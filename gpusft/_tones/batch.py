@@ -12,7 +12,7 @@ from .._sampling import Run
 from .._verdicts import Doubt, of_tones
 from .findings import Findings, findings, joined
 from .fit import most_tones
-from .search import Search
+from .search import search
 from .source import Source
 from .strided import StridedRows
 from .tones import Tones, tones_of
@@ -29,6 +29,9 @@ _MOST_TONES = 128
 
 _SPARE_TONES = 16
 """Fitted beyond a given count, as tones that are left out would pull at the others."""
+
+_EXACT = 1e-6
+"""An error that leaves no tone to look for."""
 
 _ROW_BYTES = 2**14
 """For a row's peaks and tones, whatever its length."""
@@ -66,30 +69,25 @@ class _Batch:
         return self.whole_rows
 
     def _whole(self, numbers: np.ndarray) -> tuple[np.ndarray, Findings]:
-        search = Search(
-            data := WholeRows(self._source, self._work, numbers), self.limit, self._count
-        )
-        search.run()
-        return numbers, findings(data, search, self._count, np.zeros(len(numbers), bool))
+        state = search(WholeRows(self._source, self._work, numbers), self.limit, self._count)
+        return numbers, findings(state, self._count, np.zeros(len(numbers), bool))
 
-    def solve(self, numbers: np.ndarray) -> list[tuple[np.ndarray, Findings]]:
-        if not self.strided:
-            return [self._whole(numbers)]
+    def _strided(self, numbers: np.ndarray) -> tuple[Findings, np.ndarray]:
+        """Also the rows in which all entries may show more: fainter tones, or unreadable ones."""
         room, wanted = self._room // (self._entry_bytes * len(numbers)), self._count or 1
         data = StridedRows(self._source, self._work, numbers, room, wanted, self._rng)
-        search = Search(data, self.limit, self._count)
-        search.run()
-        found = findings(data, search, self._count, data.gave_up)
-        # All entries show fainter tones, and those that a stride cannot read.
-        lacking = (search.model.counts < wanted) & ~(found.error <= 1e-6)
-        again = numbers[data.gave_up | lacking | (data.deviation == 0)][
-            : None if self.whole_rows else 0
-        ]
-        del data, search
-        return [
-            (numbers, found),
-            *(self._whole(again[part]) for part in spans(len(again), self.whole_rows)),
-        ]
+        state = search(data, self.limit, self._count)
+        found = findings(state, self._count, data.gave_up)
+        lacking = (state.model.counts < wanted) & ~((found.error <= _EXACT) & (data.deviation > 0))
+        return found, numbers[data.gave_up | lacking]
+
+    def solve(self, numbers: np.ndarray) -> list[tuple[np.ndarray, Findings]]:
+        """Later findings for a row replace earlier ones."""
+        if not self.strided:
+            return [self._whole(numbers)]
+        found, again = self._strided(numbers)
+        parts = spans(len(again), self.whole_rows) if self.whole_rows else []
+        return [(numbers, found), *(self._whole(again[part]) for part in parts)]
 
 
 def of_rows(
@@ -105,8 +103,8 @@ def of_rows(
     found = joined(parts, rows, count)
     partly = (found.doubts & Doubt.PARTLY_READ.value) > 0
     message = of_tones(
-        source.shape, found.frequencies * rate, found.amplitudes > 0, found.error, found.tone_doubts,
-        found.doubts, limit=batch.limit, hidden=float(found.limits[partly].max(initial=0.0)),
-        read=source.samples, size=stored.size,
+        source.shape, found.frequencies * rate, found.amplitudes > 0, found.error,
+        found.tone_doubts, found.doubts, limit=batch.limit, read=source.samples, size=stored.size,
+        hidden=float(found.limits[partly].max(initial=0.0)),
     )  # fmt: skip
     return tones_of(run.backend, found, source.shape, source.real, rate, source.samples, message)

@@ -16,6 +16,9 @@ _LINK = 2.0
 _LOOSE_LINK = 8.0
 """In bins, for tones that both leave a misfit, if one does not stand out of that."""
 
+_WIDE_LINK, _SUNK = 64.0, 2.0
+"""In bins, for tones whose power is below so many times that misfit's: ripples on a wide band."""
+
 CLOUD = 4
 """The tones in a chain from which it is a cloud, even if it fits down to the noise."""
 
@@ -46,7 +49,9 @@ def chains(model: Model, width: np.ndarray, rough: np.ndarray) -> np.ndarray:
     gaps = np.diff(f, axis=1) / width[:, None]
     loose = rough[:, 1:] & rough[:, :-1] & (unsure[:, 1:] | unsure[:, :-1])
     blur = model.blur[order] / width[:, None]
-    reach = np.maximum(np.where(loose, _LOOSE_LINK, _LINK), blur[:, 1:] + blur[:, :-1])
+    sunk = rough & (model.power < _SUNK * model.near)[order]
+    reach = np.select([sunk[:, 1:] & sunk[:, :-1], loose], [_WIDE_LINK, _LOOSE_LINK], _LINK)
+    reach = np.maximum(reach, blur[:, 1:] + blur[:, :-1])
     opens = np.hstack([np.ones((len(f), min(f.shape[1], 1)), bool), (gaps >= reach) | ~used[:, 1:]])
     labels = np.empty(f.shape, np.int64)
     labels[order] = np.cumsum(opens, axis=1)
@@ -83,4 +88,5 @@ def dominant(model: Model, width: np.ndarray, white: np.ndarray) -> np.ndarray:
     sizes = np.abs(model.c) * (model.blur > 0)
     distances = apart(model.f, model.f) / width[:, None, None]
     skirts = np.sum(sizes[:, None, :] / np.where(distances > 0, distances, np.inf), axis=2)
-    return np.asarray((sizes > _CLEAR * skirts) & (model.near > white[:, None]))
+    own = (model.near > white[:, None]) | (model.blur > _LOOSE_LINK * width[:, None])
+    return np.asarray((sizes > _CLEAR * skirts) & own)

@@ -5,17 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .._verdicts import Doubt
+from .aliases import alias_errors
 from .clouds import LEAST_BLUR
 from .model import Model, apart
 from .rows import Rows
-from .search import Search
+from .state import State
 
 _LIKE_WHITE = 0.6, 1.7
 """A level within these factors of the whole spectrum's may differ from it by chance. That one is
 then the better estimate."""
 
 _COLOURED = 5.0
-"""The highest block's level over the lower quartile, which white noise without gaps does not reach."""
+"""The highest block's level over the lower quartile. White noise stays below it, without gaps."""
+
+_SPIKE, _SPIKE_SHARE = 50.0, 0.1
+"""One entry's square over the mean square that noise does not reach, and the share of all squares
+from which it matters."""
 
 _CLOSE = 1.0
 """In bins. Two tones so close fit much as one does that drifts or fades."""
@@ -45,85 +50,93 @@ def _bits(*pairs: tuple[Doubt, np.ndarray]) -> np.ndarray:
     return np.asarray(sum(doubt.value * mask.astype(np.int64) for doubt, mask in pairs))
 
 
-def _errors(data: Rows, model: Model, white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the frequencies and the amplitudes, for noise that is white around each tone."""
-    (low, high), width = _LIKE_WHITE, data.bin[:, None]
-    level = np.where(
-        (model.level >= low * white) & (model.level <= high * white), white, model.level
-    )
+def _levels(data: Rows, model: Model, white: np.ndarray) -> np.ndarray:
+    """Those that give the errors. Student's t is wider than its scale where a row is short."""
+    low, high = (factor * white[:, None] for factor in _LIKE_WHITE)
+    level = np.where((model.level >= low) & (model.level <= high), white[:, None], model.level)
+    freedom = np.maximum(data.freedom(data.all, model.counts), 2.5)[:, None]
     level = np.where(model.blur > 0, np.maximum(level, model.near), level)
-    sizes, rounding = np.maximum(np.abs(model.c), 1e-150), np.finfo(float).eps
+    return np.asarray(level * freedom / (freedom - 2))
+
+
+def _errors(data: Rows, model: Model, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the frequencies and the amplitudes, for noise that is white around each tone."""
+    sizes, width, rounding = np.maximum(np.abs(model.c), 1e-150), data.bin[:, None], 2.0**-52
     of_size = np.maximum(np.sqrt(level * model.size_variance), rounding * sizes)
     of_f = np.sqrt(level * model.turn_variance) / (2 * np.pi * data.span * sizes)
-    of_f = np.maximum(
-        of_f, np.maximum((model.blur - LEAST_BLUR * width) / 3**0.5, rounding * np.abs(model.f))
-    )
+    of_band = (model.blur - LEAST_BLUR * width) / 3**0.5
+    of_f = np.maximum(np.maximum(of_f, of_band), rounding * np.abs(model.f))
     # At half the rate a shift of the frequency acts only by its square. Near 0 a slower and larger
     # tone would fit as well.
-    of_f = np.where(
-        model.held, np.where(model.f == 0.5, np.sqrt(of_size / sizes), 0.5) * width, of_f
-    )
-    return np.minimum(of_f, 0.5), np.where(
-        model.held & (model.f < 0.5), np.maximum(sizes, of_size), of_size
-    )
+    highest, slowest = model.held & (model.f == 0.5), model.held & (model.f < 0.5)
+    of_f = np.select([highest, slowest], [np.sqrt(of_size / sizes) * width, width / 2], of_f)
+    return of_f, np.maximum(of_size, slowest * sizes)
 
 
-def findings(data: Rows, search: Search, count: int | None, unread: np.ndarray) -> Findings:
-    """The `count` strongest tones. Rows that are `unread` had peaks that could not be read."""
-    model, survey, width = search.model[data.all], search.survey, data.bin[:, None]
-    of_f, of_size = _errors(data, model, survey.white[:, None])
+def _of_tones(data: Rows, model: Model, white: np.ndarray) -> list[np.ndarray]:
+    """The findings that each tone has."""
+    level, width, scale = _levels(data, model, white), data.bin[:, None], data.scale[:, None]
+    (of_f, of_size), (of_alias, aliased) = (
+        _errors(data, model, level),
+        alias_errors(data, model, level),
+    )
     others = model.used[:, None, :] & ~np.eye(model.f.shape[1], dtype=bool)
-    close = ((apart(model.f, model.f) < _CLOSE * width[..., None]) & others).any(axis=2)
     doubts = _bits(
-        (Doubt.BLURRED, model.blur > 0), (Doubt.CLOSE, close),
+        (Doubt.BLURRED, model.blur > 0),
+        (Doubt.CLOSE, ((apart(model.f, model.f) < _CLOSE * width[..., None]) & others).any(axis=2)),
         (Doubt.SLOW, data.real & (model.f < width)),
         (Doubt.FAINT, (model.power < model.threshold * model.level) & (model.blur == 0)),
-    )  # fmt: skip
-    more = model.counts > (count or model.f.shape[1])
-    model = model.only(np.arange(model.f.shape[1]) < (count or model.f.shape[1]))
-
-    misses, scale = data.misses(data.all, *model.with_offset(data.real)), data.scale[:, None]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        constant = data.deviation <= data.least
-        error = np.where(
-            constant, np.where(misses <= data.least, 0.0, np.inf), misses / data.deviation
-        )
-    floors, empty = survey.floors, data.present == 0
-    noisy = survey.white > data.faintest(data.all, survey.white) ** 2
-    uneven = _COLOURED ** np.sqrt(data.plain.times.count / np.maximum(data.present, 1))
-    coloured = noisy & (floors.max(axis=1) > uneven * np.quantile(floors, 0.25, axis=1))
-    parts = np.linspace(0, floors.shape[1], min(floors.shape[1], _LIMITS), endpoint=False).astype(
-        int
-    )
-    limits = np.maximum(
-        data.detectable(np.maximum.reduceat(floors, parts, axis=1)), data.least[:, None]
+        (Doubt.ALIASED, aliased),
     )
     phases = np.angle(model.c * np.exp(-2j * np.pi * (model.f * (data.span // 2) % 1)))
-    of_tones = model.f, np.abs(model.c) / scale, phases, of_f, of_size / scale, doubts
+    of_f = np.minimum(np.hypot(of_f, of_alias), 0.5)
+    found = model.f, np.abs(model.c) / scale, phases, of_f, of_size / scale, doubts
+    return [np.where(model.used, a, 0) for a in found]
+
+
+def _limits(data: Rows, floors: np.ndarray) -> np.ndarray:
+    starts = np.arange(points := min(floors.shape[1], _LIMITS)) * floors.shape[1] // points
+    limits = data.detectable(np.maximum.reduceat(floors, starts, axis=1))
+    return np.asarray(np.maximum(limits, data.least[:, None]) / data.scale[:, None])
+
+
+def findings(state: State, count: int | None, unread: np.ndarray) -> Findings:
+    """The `count` strongest tones. Rows that are `unread` had peaks that could not be read."""
+    data, floors, white = state.data, state.survey.floors, state.survey.white
+    model, empty = state.model[data.all], data.present == 0
+    f, sizes, phases, of_f, of_size, doubts = (a[:, :count] for a in _of_tones(data, model, white))
+    misses, worst = data.misses(model.only(np.arange(model.f.shape[1]) < f.shape[1]))
+    constant, exact = data.deviation <= data.least, misses <= data.least
+    error = np.where(constant, np.where(exact, 0.0, np.inf), misses / (data.deviation + constant))
+
+    noisy, more = white > state.faintest(data.all) ** 2, model.counts > f.shape[1]
+    uneven = _COLOURED ** np.sqrt(data.plain.times.count / np.maximum(data.present, 1)).clip(max=9)
+    quiet = np.partition(floors, floors.shape[1] // 4, axis=1)[:, floors.shape[1] // 4]
     row_doubts = _bits(
-        (Doubt.MORE, more), (Doubt.FULL, search.full & ~more), (Doubt.COLOURED, coloured),
-        (Doubt.ALIASED, data.aliased & (model.counts > 0)), (Doubt.EMPTY, empty),
-        (Doubt.UNREAD, unread), (Doubt.PARTLY_READ, np.full(len(empty), not data.exhaustive)),
+        (Doubt.MORE, more),
+        (Doubt.FULL, state.full & ~more),
+        (Doubt.COLOURED, noisy & (floors.max(axis=1) > uneven * quiet)),
+        (
+            Doubt.SPIKE,
+            ~exact & (worst**2 > np.maximum(_SPIKE, _SPIKE_SHARE * data.present) * misses**2),
+        ),
+        (Doubt.UNREAD, unread),
         (Doubt.TOO_SHORT, ~empty & (data.freedom(data.all, 1) < 2)),
-    )  # fmt: skip
-    f, sizes, phases, of_f, of_size, doubts = (
-        np.where(model.used, a, 0)[:, :count] for a in of_tones
+        (Doubt.EMPTY, empty),
+        (Doubt.PARTLY_READ, np.full(len(empty), not data.exhaustive)),
     )
-    offset, error = (np.where(empty, np.nan, a) for a in (model.offset / data.scale, error))
-    offset = offset if data.real else np.zeros(len(offset))
-    return Findings(
-        f, sizes, phases, of_f, of_size, doubts, limits / scale, offset, error, row_doubts
-    )
+    offset = np.where(empty & data.real, np.nan, model.offset / data.scale)
+    of_rows = _limits(data, floors), offset, np.where(empty, np.nan, error), row_doubts
+    return Findings(f, sizes, phases, of_f, of_size, doubts, *of_rows)
 
 
 def joined(parts: list[tuple[np.ndarray, Findings]], rows: int, count: int | None) -> Findings:
     """From the findings of the rows with these numbers. Later ones replace earlier ones."""
     slots = max([count or 0, *(part.frequencies.shape[1] for _, part in parts)])
     points = max([1, *(part.limits.shape[1] for _, part in parts)])
-    out = Findings(
-        *(np.zeros((rows, slots)) for _ in range(5)), np.zeros((rows, slots), np.int64),  # type: ignore[call-arg]
-        np.zeros((rows, points)), np.zeros(rows), np.zeros(rows), np.zeros(rows, np.int64),
-    )  # fmt: skip
+    widths = [(slots,)] * 6 + [(points,), (), (), ()]
+    kinds = [np.int64 if name.endswith("doubts") else np.float64 for name in Findings._fields]
+    out = Findings._make(np.zeros((rows, *w), kind) for w, kind in zip(widths, kinds, strict=True))
     for numbers, part in parts:
         for name, mine, new in zip(out._fields, out, part, strict=True):
             pad = new.ndim == 2 and name != "limits"

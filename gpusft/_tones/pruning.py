@@ -28,8 +28,7 @@ def without_doubtful(
     """
     void = merged(model.f, model.used, width) | (np.abs(model.c) <= faintest[:, None])
     # What lies around a blurred tone is its own misfit.
-    level = np.where(model.blur > 0, model.background / 4, model.level)
-    doubtful = model.used & (model.power < threshold * level)
+    doubtful = model.used & (model.power < threshold * model.level) & (model.blur == 0)
     # At an end of a real spectrum, it may be only the frequency that leaves the amplitude open.
     at_end = real & (np.minimum(model.f, 0.5 - model.f) < width[:, None])
     hold = doubtful & at_end & ~(void | model.held)

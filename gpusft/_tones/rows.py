@@ -1,4 +1,4 @@
-"""Some rows on the device, with their weights, and what a look at their residual shows."""
+"""Some rows on the device, with their weights, and the sums over them that the host asks for."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,79 +10,51 @@ from .._arrays import Array
 from .._backend import Entries, Sinusoids, Times, to_host
 from .model import Model
 from .source import Source
+from .survey import Survey
 
 _FAINTEST = 1e-9
 """Of the standard deviation. Phases that were rounded to float64 leave countless tones below it."""
 
 _UNDER_MISFIT = 1e-5
-"""Of what the tones leave. Where that is a misfit and no noise, its skirts have peaks below this."""
+"""Of what the tones leave. Where that is a misfit and no noise, its skirts have lower peaks."""
 
 _DOUBLE = float(np.finfo(np.float64).eps)
 
 _TAME = 24
 """Rows whose largest entry has a binary exponent within this need no scaling, and so no copy."""
 
-_FALSE_ALARMS = 0.005
-"""The chance that a row of white noise has a tone."""
-
 _ROUNDED, _ROUNDING_TONE, _LEVELS = 0.6, 0.7, 4.0
 """Rounding or truncating to whole numbers leaves up to this RMS error, and tones up to this size.
 A row with a standard deviation below so many levels is rather a count."""
+
+_FRINGES = np.arange(4, 36) / 8
+"""In cycles over the row. A gap in its middle makes lobes here, too close for an FFT's grid."""
+
+_LOBES, _HIGH_LOBE = 4, 0.3
+"""The side lobes that are kept for a row, and the height from which one matters."""
 
 NEAR = 4
 """In bins."""
 
 
-def thresholds(bins: float, freedom: np.ndarray) -> np.ndarray:
-    """The power over the level that noise in so many `bins` seldom reaches, at any frequency.
+class Lobes(NamedTuple):
+    """The gaps of each row repeat a tone at these `offsets`, times these complex `gains`."""
 
-    The level is an estimate, as good as the mean of `freedom` bins, so the ratio follows Fisher's
-    F. Between the bins it has further chances, about as many as its root (Davies's bound).
-    """
-    freedom, ratio = np.maximum(freedom, 0.5), np.float64(10.0)
-    for _ in range(3):
-        chances = max(bins, 1.0) * np.sqrt(ratio / (1 + ratio / freedom))
-        ratio = freedom * np.expm1(np.log(chances / _FALSE_ALARMS) / freedom)
-    return np.asarray(ratio)
+    offsets: np.ndarray
+    gains: np.ndarray
+    highest: np.ndarray
+    """The most by which the gaps change a tone's spectrum, over its peak."""
 
-
-def refined(y: np.ndarray, turn: float) -> tuple[np.ndarray, np.ndarray]:
-    """The offset and the value of peaks, from parabolas through the three buckets on the last axis.
-
-    A tone's phase falls by `turn` from bucket to bucket, as the FFT's time starts at its first
-    entry. The value has the phase of the middle bucket.
-    """
-    y = y * np.exp(2j * np.pi * turn * np.arange(-1, 2))
-    (a, b, c), (before, top, after) = np.moveaxis(np.abs(y), -1, 0), np.moveaxis(y, -1, 0)
-    x = np.clip((c - a) / np.maximum(2 * (2 * b - a - c), 1e-300), -0.5, 0.5)
-    return x, top + x * (after - before) / 2 + x * x * ((after + before) / 2 - top)
-
-
-class Survey(NamedTuple):
-    """What the tones leave of each row. Its peaks are ``(rows, peaks)``, the sharp ones first."""
-
-    f: np.ndarray
-    c: np.ndarray
-    sharp: np.ndarray
-    """Whether a peak stands out of the noise around it."""
-    level: np.ndarray
-    """Of that noise."""
-    bump: np.ndarray
-    """If a row's first peak tops a band that stands out as a whole, half its width. Else 0."""
-    white: np.ndarray
-    """The level over a row's whole spectrum."""
-    floors: np.ndarray
-    """The levels in equal parts of it, from the frequency 0 upwards."""
-    crowded: np.ndarray
-    """Whether what passes for noise may be tones that lie too densely to stand out."""
-    unread: np.ndarray
-    """Whether a row may have tones that only further entries can give."""
+    @property
+    def are_high(self) -> np.ndarray:
+        return np.asarray(self.highest > _HIGH_LOBE)
 
 
 class Rows(ABC):
     """The `entries` that were read, times their `scale`. Other arrays have a value for each row.
 
-    A `bin` is one cycle over the entries that a row has.
+    A `bin` is one cycle over the entries that a row has. Those are `present`, and their weights
+    have this `total`, and this sum of `squares`.
     """
 
     exhaustive: bool
@@ -100,35 +72,11 @@ class Rows(ABC):
             self.scale = np.ldexp(1.0, -np.clip(exponents, -1000, 1020))
             values = values * self.backend.asarray(self.scale[:, None])
         self._precision = source.stored.precision * largest * self.scale
-        self._take(values, weights, times)
-        sums = to_host(work.moments(self.plain.weights, times, np.zeros((len(self._present), 1))))
-        _, mean, square = (sums[:, 0].real / np.maximum(self._present[:, None], 1)).T
-        extent = np.sqrt(np.clip(12 * (square - mean**2), 1 / self.span**2, 1.0))
-        self.bin = np.broadcast_to(
-            1 / (self.span * (1.0 if weights is None else extent)), len(numbers)
-        )
-        self.side_lobe, self.aliased = np.zeros(len(numbers)), np.zeros(len(numbers), bool)
-        """The highest peak that the gaps make of a tone, over the tone's; and whether they are so
-        regular that it has a twin."""
-
-    def _without_gaps(self, raw: Array, times: Times) -> tuple[Array, Array | None, np.ndarray]:
-        """The values, the weights if any are missing, and the size of each row's largest."""
-        xp, weights = self.backend.xp, None
-
-        def largest(rows: np.ndarray) -> tuple[Array]:
-            part = raw[int(rows[0]) : int(rows[-1]) + 1, :]
-            parts = [part] if self.real else [xp.real(part), xp.imag(part)]
-            return (xp.max(xp.stack([xp.max(xp.abs(p), axis=1) for p in parts]), axis=0),)
-
-        if not np.isfinite(sizes := self.fetch(largest, times.count, self.all)[0]).all():
-            index = to_host(self.work.indices(times)).astype(np.int64) + self.span // 2
-            missing = self.source.gaps(raw, self.numbers, index)
-            raw, weights = (
-                xp.where(missing, xp.zeros_like(raw), raw),
-                1.0 - xp.astype(missing, xp.float64),
-            )
-            (sizes,) = self.fetch(largest, times.count, self.all)
-        return raw, weights, sizes
+        self._hold(values, weights, times)
+        self.bin, none = np.full(len(numbers), 1 / self.span), np.zeros((len(numbers), 0))
+        self.lobes = Lobes(none, none + 0j, np.zeros(len(numbers)))
+        if weights is not None:
+            self._measure_gaps()
 
     def fetch(
         self, work: Callable[..., tuple[Array, ...]], entries: int, *arrays: np.ndarray
@@ -136,72 +84,148 @@ class Rows(ABC):
         """What `work` makes of these rows of so many `entries`, on the host."""
         return [np.array(to_host(a)) for a in self.work.in_pieces(work, entries, *arrays)]
 
-    def ones(self, rows: int, count: int) -> Array:
+    def _of_each(self, reduce: Callable[[Array], Array], values: Array) -> np.ndarray:
+        def piece(rows: np.ndarray) -> tuple[Array]:
+            return (reduce(values[int(rows[0]) : int(rows[-1]) + 1, :]),)
+
+        return self.fetch(piece, values.shape[1], self.all)[0]
+
+    def _largest(self, rows: Array) -> Array:
+        """Of the real and imaginary parts. It is not finite if one of them is not."""
+        xp = self.backend.xp
+        sizes = [
+            xp.max(xp.abs(p), axis=1)
+            for p in ([rows] if self.real else [xp.real(rows), xp.imag(rows)])
+        ]
+        return xp.maximum(sizes[0], sizes[-1])
+
+    def _without_gaps(self, raw: Array, times: Times) -> tuple[Array, Array | None, np.ndarray]:
+        """The values, the weights if any are missing, and the size of each row's largest."""
+        if np.isfinite(sizes := self._of_each(self._largest, raw)).all():
+            return raw, None, sizes
+        xp, missing = self.backend.xp, self.source.gaps(raw, self.numbers, times)
+        values = xp.where(missing, xp.zeros_like(raw[:1, :1]), raw)
+        return values, 1.0 - xp.astype(missing, xp.float64), self._of_each(self._largest, values)
+
+    def _ones(self, rows: int, count: int) -> Array:
         return self.backend.zeros((rows, count), self.backend.xp.float64) + 1.0
 
-    def _take(self, values: Array, weights: Array | None, times: Times) -> None:
-        """Hold these entries, and measure them."""
+    def _hold(self, values: Array, weights: Array | None, times: Times) -> None:
         work, xp, uniform = self.work, self.backend.xp, weights is None
-        weights = self.ones(1, times.count) if weights is None else work.packed(weights)
+        weights = self._ones(1, times.count) if weights is None else work.packed(weights)
         self.plain = Entries(work.packed(values), weights, times, uniform)
-        self._present = np.array(to_host(xp.sum(weights, axis=1)))
-        self.present = np.broadcast_to(self._present, len(self.all))
+        self.present = np.broadcast_to(to_host(xp.sum(weights, axis=1)), len(self.all))
         self.taper(self.tapered)
-        zero = np.zeros((len(self.all), 1))
-
-        def total(rows: np.ndarray) -> tuple[Array]:
-            part = self.plain.values[int(rows[0]) : int(rows[-1]) + 1, :]
-            return (xp.sum(part, axis=1),)
-
-        self.mean = self.fetch(total, times.count, self.all)[0] / np.maximum(self.present, 1)
-        self.deviation = self.misses(self.all, zero, self.mean[:, None] + 0j)
+        sums = self._of_each(lambda rows: xp.sum(rows, axis=1), self.plain.values)
+        self.mean = sums / np.maximum(self.present, 1)
+        constant = np.zeros((len(self.all), 1)), self.mean[:, None] + 0j
+        squares = self._squares(self.plain, self.all, *constant)
+        self.deviation = np.sqrt(squares / np.maximum(self.present, 1))
         size = np.hypot(self.deviation, 0.0 if self.real else np.abs(self.mean))
         self.least = np.maximum(max(_FAINTEST, 4 * _DOUBLE * self.span) * size, 2 * self._precision)
         """The amplitude below which rounding may have made a tone."""
+
+    def _measure_gaps(self) -> None:
+        """A tone's spectrum is that of the weights, moved to its frequency."""
+        weights, times, present = self.plain.weights, self.plain.times, self.present[:, None]
+
+        def spectrum(f: np.ndarray) -> np.ndarray:
+            def piece(rows: np.ndarray, f: np.ndarray) -> tuple[Array]:
+                return (self.work.moments(self.work.weights_of(self.plain, rows), times, f),)
+
+            (sums,) = self.fetch(piece, times.count * f.shape[1] // 8, self.all, f)
+            return np.asarray(sums / np.maximum(present, 1)[..., None])
+
+        fringes = np.tile(np.append(0, _FRINGES) / self.span, (len(self.all), 1))
+        sums, fringes = spectrum(fringes), fringes[:, 2:-1]
+        (_, mean, square), sizes = sums[:, 0].real.T, np.abs(sums[:, 1:, 0])
+        self.bin /= np.sqrt(np.clip(12 * (square - mean**2), 1 / self.span**2, 1.0))
+        tops = sizes[:, 1:-1] * (
+            (sizes[:, 1:-1] > sizes[:, :-2]) & (sizes[:, 1:-1] >= sizes[:, 2:])
+        )
+
+        gaps = Entries(weights, self._ones(1, times.count), times, uniform=True)
+        f, heights = self._peaks_of_gaps(gaps, present / times.count + 0j)
+        heights = heights * times.count / np.maximum(present, 1)
+        highest = np.maximum(heights.max(axis=1), tops.max(axis=1))
+        heights = np.hstack(
+            [heights * (np.abs(f) > np.maximum(_FRINGES[-2] / self.span, self.bin[:, None])), tops]
+        )
+        best = self.all[:, None], np.argsort(-heights)[:, :_LOBES]
+        offsets = np.hstack([f, fringes])[best]
+        for _ in range(3):  # Newton's steps to the top of |W|²
+            w0, w1, w2 = np.moveaxis(spectrum(offsets), 2, 0)
+            bend = np.maximum((w0.conj() * w2).real - np.abs(w1) ** 2, 1e-9)
+            step = np.clip((w0 * w1.conj()).imag / (2 * np.pi * bend), -0.3, 0.3)
+            offsets = offsets + step / self.span
+        gains = spectrum(offsets)[..., 0] * (heights[best] > _HIGH_LOBE)
+        self.lobes = Lobes(
+            np.hstack([offsets, -offsets]), np.hstack([gains, gains.conj()]), highest
+        )
 
     def taper(self, on: bool) -> None:
         """Weigh the entries by Hann's window, or no longer."""
         xp, plain = self.backend.xp, self.plain
         self.tapered, self.entries, self.total, self.squares = on, plain, self.present, self.present
         if on:
-            angles = (self.work.indices(plain.times) + (1 - self.span % 2) / 2) * (
-                np.pi / self.span
-            )
-            weights = plain.weights * xp.cos(angles) ** 2
+            t = self.work.indices(plain.times) + (1 - self.span % 2) / 2
+            weights = plain.weights * xp.cos(t * (np.pi / self.span)) ** 2
             self.entries = plain._replace(weights=weights, uniform=False)
             sums = (to_host(xp.sum(w, axis=1)) for w in (weights, weights * weights))
             self.total, self.squares = (np.broadcast_to(s, len(self.all)) for s in sums)
 
-    def misses(self, rows: np.ndarray, f: np.ndarray, c: np.ndarray) -> np.ndarray:
-        """The RMS of what these tones leave, without a taper."""
+    def _squares(self, entries: Entries, *tones: np.ndarray) -> np.ndarray:
+        def piece(*some: np.ndarray) -> tuple[Array]:
+            return (self.work.residual(entries, *some)[1],)
 
-        def squares(*some: np.ndarray) -> tuple[Array]:
-            return (self.work.residual(self.plain, *some)[1],)
+        return self.fetch(piece, entries.times.count, *tones)[0]
 
-        (total,) = self.fetch(squares, self.plain.times.count, rows, f, c)
-        return np.asarray(np.sqrt(total / np.maximum(self.present[rows], 1)))
+    def residual_squares(self, rows: np.ndarray, model: Model) -> np.ndarray:
+        return self._squares(self.entries, rows, *model.with_offset(self.real))
+
+    def residual_sums(self, rows: np.ndarray, model: Model, f: np.ndarray) -> np.ndarray:
+        """The residual's Fourier sums at ``(rows, n)`` frequencies."""
+
+        def piece(at: np.ndarray, *some: np.ndarray) -> tuple[Array]:
+            residual = self.work.residual(self.entries, *some)[0]
+            return (self.work.moments(residual, self.entries.times, at)[:, :, 0],)
+
+        return self.fetch(piece, self.entries.times.count, -f, rows, *model.with_offset(self.real))[
+            0
+        ]
+
+    def misses(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        """The RMS and about the largest of what the tones leave of all rows, without a taper."""
+
+        def piece(*some: np.ndarray) -> tuple[Array, Array]:
+            residual, squares = self.work.residual(self.plain, *some)
+            return squares, self._largest(residual)
+
+        tones = model.with_offset(self.real)
+        squares, largest = self.fetch(piece, self.plain.times.count, self.all, *tones)
+        return np.sqrt(squares / np.maximum(self.present, 1)), largest
 
     def freedom(self, rows: np.ndarray, tones: np.ndarray | int) -> np.ndarray:
         """The real numbers that the rows hold beyond the parameters of so many tones."""
-        return np.asarray(self.present[rows] * (1 if self.real else 2) - self.real - 3 * tones)
+        return np.asarray(self.present[rows] * (2 - self.real) - self.real - 3 * tones)
 
     def white_level(self, rows: np.ndarray, squares: np.ndarray, tones: np.ndarray) -> np.ndarray:
         """From the weighted sum of the squares that so many tones leave."""
-        kept = np.maximum(self.freedom(rows, tones), 1) / np.maximum(
-            self.freedom(rows, 0) + self.real, 1
-        )
+        numbers = np.maximum(self.present[rows] * (2 - self.real), 1)
+        kept = np.maximum(self.freedom(rows, tones), 1) / numbers
         return np.asarray(squares / np.maximum(self.total[rows] * kept, 1e-300))
 
     def faintest(self, rows: np.ndarray, white: np.ndarray) -> np.ndarray:
         """The amplitude below which rounding explains a tone, given the level of the residual."""
-        scale, least = (
-            self.scale[rows],
-            np.maximum(self.least[rows], _UNDER_MISFIT * np.sqrt(white)),
-        )
+        least, step = np.maximum(self.least[rows], _UNDER_MISFIT * np.sqrt(white)), self.scale[rows]
         if not self.source.stored.whole_numbers:
             return np.asarray(least)
-        rounded = (white <= (_ROUNDED * scale) ** 2) & (self.deviation[rows] >= _LEVELS * scale)
-        return np.maximum(least, np.where(rounded, _ROUNDING_TONE * scale, 0.0))
+        rounded = (white <= (_ROUNDED * step) ** 2) & (self.deviation[rows] >= _LEVELS * step)
+        return np.asarray(np.maximum(least, rounded * _ROUNDING_TONE * step))
+
+    @abstractmethod
+    def _peaks_of_gaps(self, gaps: Entries, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The frequencies and sizes of the waves in the weights, given as values with this mean."""
 
     @abstractmethod
     def survey(self, rows: np.ndarray, model: Model) -> tuple[Model, Survey]:
@@ -209,7 +233,7 @@ class Rows(ABC):
 
     @abstractmethod
     def read_on(self, fruitful: bool) -> None:
-        """Read further entries, if there are any. The last ones were `fruitful` if they had tones."""
+        """Read further entries, if there are any. The last were `fruitful` if they had tones."""
 
     @abstractmethod
     def detectable(self, level: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from .._arrays import Array
-from .._backend import Backend, to_host
+from .._backend import Backend, Times, to_host
 from .._errors import SampleError
 from .._inputs import Stored, boxes
 from .._sampling import widened
@@ -43,24 +43,24 @@ class Source:
         self.samples += len(rows) * self.length
         return widened(self.backend, raw, self.real)
 
-    def at(self, rows: np.ndarray, index: np.ndarray) -> Array:
+    def at(self, rows: np.ndarray, times: Times) -> Array:
         """The same entries of each row."""
-        home = self.stored.home
+        home, index = self.stored.home, times.in_row
         with home.activate():
             keys = home.asarray(self._keys(rows)[:, None]) + home.asarray(index * self._step)
             raw = self.stored.take(home.xp.reshape(keys, (-1,)))
         self.samples += len(rows) * len(index)
         return self.backend.xp.reshape(widened(self.backend, raw, self.real), (len(rows), -1))
 
-    def gaps(self, raw: Array, rows: np.ndarray, index: np.ndarray | range) -> Array:
+    def gaps(self, raw: Array, rows: np.ndarray, times: Times) -> Array:
         """Where these entries are missing. Any other that is not finite is refused."""
         xp = self.backend.xp
         missing, bad = xp.isnan(raw), ~xp.isfinite(raw)
         bad = xp.reshape(bad & ~missing if self._omit else bad, (-1,))
         if xp.any(bad):
-            row, j = divmod(int(xp.nonzero(bad)[0][0]), len(index))
+            row, j = divmod(int(xp.nonzero(bad)[0][0]), times.count)
             value = to_host(raw[row, j : j + 1])[0]
-            self._refuse(str(value), int(self._keys(rows)[row] + index[j] * self._step))
+            self._refuse(str(value), int(self._keys(rows)[row] + times.in_row[j] * self._step))
         result: Array = missing
         return result
 

@@ -1,18 +1,24 @@
 """Rows that are read whole, and surveyed by one padded FFT each."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from .._arrays import Array
 from .._backend import BLOCK, CELL, Entries, Sinusoids, Times
+from .floors import Floors
 from .model import Model, apart
-from .rows import NEAR, Rows, Survey, refined, thresholds
+from .rows import NEAR, Rows
 from .source import Source
+from .survey import Survey, refined, thresholds
 
 _PEAKS = 32
 """That a survey offers."""
+
+_PROMISING = 12.0
+"""A peak so far over its floor goes before all that are not, however high those are."""
 
 _EFFICIENCY = 0.75
 """Of a mean of logarithms in a padded spectrum, against the plain mean of its bins."""
@@ -21,31 +27,21 @@ _TAPERED = 18 / 35
 """The share of the bins that are independent under Hann's window."""
 
 _LEAST_BINS = 24
-"""With fewer independent bins around a tone, its noise is taken to be white."""
+"""With fewer independent bins in two blocks, the noise is judged over the whole row."""
 
-_STEEPEST = 3.0
-"""The power of the frequency by which noise may rise towards 0. A random walk's is 2."""
+_SHORT = 512
+"""A row of so few real numbers may be filled with tones."""
 
-_PROMISING = 12.0
-"""A peak so far over its floor goes before all that are not, however high those are."""
 
-_SIDES = np.arange(2, 10)
-"""The blocks on either side that make up a background."""
+class _Look(NamedTuple):
+    """At a residual. Powers are those of the spectra, which are over their size."""
 
-_BUMP = 30.0
-"""Over the background, for a band to count as one tone."""
-
-_SMOOTH = 1.2
-"""The highest peak over the highest level. For noise that is about 4, and for a sweep 0.8."""
-
-_SHORT = 256
-"""In bins. So short a row may be filled with tones."""
-
-_HIGH_LOBE, _ZOOMED, _ZOOM = 0.6, 6, np.linspace(-2, 2, 25)
-"""Under side lobes so high, so many peaks are looked at closely, at these offsets in bins."""
-
-_TWIN = 0.97
-"""A side lobe so high cannot be told from its tone."""
+    squares: np.ndarray
+    lagged: np.ndarray  # the sum of each entry times the one before
+    floors: np.ndarray
+    places: np.ndarray  # of the peaks
+    around: np.ndarray  # their three buckets, or zeros
+    asked: np.ndarray  # the power in the buckets that were asked for
 
 
 class WholeRows(Rows):
@@ -53,51 +49,32 @@ class WholeRows(Rows):
 
     def __init__(self, source: Source, work: Sinusoids, numbers: np.ndarray) -> None:
         length = source.length
+        self._size = 2 * scipy.fft.next_fast_len(max(length, 2), real=True)
+        self._bins, self._turn = length / (1 + source.real), (length - 1) / (2 * self._size)
         times = Times(np.array([-(length // 2)]), np.array([1]), length, length)
         super().__init__(source, work, numbers, source.whole(numbers), times)
-        self._size = 2 * scipy.fft.next_fast_len(max(length, 2), real=True)
-        self._bins = length / 2 if self.real else length
-        if not self.plain.uniform:
-            self._measure_gaps()
 
     def read_on(self, fruitful: bool) -> None:
         pass
 
-    def _buckets(self, real: bool) -> int:
-        return self._size // 2 + 1 if real else self._size
+    def _peaks_of_gaps(self, gaps: Entries, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        look = self._look(gaps, self.all, 0.0 * mean.real, mean, np.zeros(mean.shape, np.int64))
+        x, value = refined(look.around, self._turn)
+        return (look.places + x) / self._size, np.abs(value) * self._size / self.span
 
-    def _measure_gaps(self) -> None:
-        """The spectrum of the weights, less their mean, has the side lobes that the gaps cause."""
-        weights, times = self.plain.weights, self.plain.times
-        gaps = Entries(weights, self.ones(1, self.span), times, uniform=True)
-        f, c = np.zeros((len(self.all), 1)), self.present[:, None] / self.span + 0j
-        _, _, places, around, _ = self._look(gaps, self.all, f, c, np.zeros(f.shape, np.int64))
-        heights = (
-            np.maximum(np.abs(refined(around, self._turn)[1]), np.abs(around).max(axis=2))
-            * self._size
-        )
-        heights /= np.maximum(self.present, 1)[:, None]
-        self.side_lobe = heights.max(axis=1)
-        self.aliased = ((heights > _TWIN) & (places > 2 * self._size * self.bin[:, None])).any(
-            axis=1
-        )
-
-    @property
-    def _turn(self) -> float:
-        return (self.span - 1) / (2 * self._size)
-
-    def _look(self, entries: Entries, *arrays: np.ndarray) -> list[np.ndarray]:
-        """For rows, f, c and some buckets: the squares, each block's level, the places of the peaks
-        and the three buckets around each, and the power in those other buckets."""
+    def _look(self, entries: Entries, *arrays: np.ndarray, lag: bool = False) -> _Look:
+        """For rows, f, c and the buckets to ask for."""
         backend, xp, work = self.backend, self.backend.xp, self.work
         real = entries.values.dtype != xp.complex128
-        size, blocks = self._buckets(real), max(self._buckets(real) // BLOCK, 1)
-        block_of = backend.asarray(np.minimum(np.arange(0, size, CELL) // BLOCK, blocks - 1))
+        size = self._size // 2 + 1 if real else self._size
+        blocks = np.minimum(np.arange(0, size, CELL) // BLOCK, max(size // BLOCK, 1) - 1)
+        block_of, three = backend.asarray(blocks), backend.arange(-1, 2)
 
         def look(
             rows: np.ndarray, f: np.ndarray, c: np.ndarray, at: np.ndarray
         ) -> tuple[Array, ...]:
             residual, squares = work.residual(entries, rows, f, c)
+            lagged = xp.vecdot(residual[:, :-1], residual[:, 1:]) if lag else squares * 0.0
             spectra = backend.spectra(residual, self._size, rough=True)
             heights, places, logs = work.peaks(spectra, wrap=not real)
             floors = xp.exp(logs + np.euler_gamma)  # noise has an exponential power
@@ -105,157 +82,96 @@ class WholeRows(Rows):
             top = backend.largest(xp.where(promising, heights, heights * 1e-40), _PEAKS)
             places = xp.take_along_axis(places, top, axis=1)
             if real:
-                places = (
-                    places
-                    + xp.astype(places == 0, xp.int64)
-                    - xp.astype(places == size - 1, xp.int64)
-                )
-            three = xp.reshape(places[:, :, None] + backend.arange(-1, 2), (len(rows), -1)) % size
-            around = xp.reshape(xp.take_along_axis(spectra, three, axis=1), (len(rows), -1, 3))
+                places = xp.where(places == 0, 1, xp.where(places == size - 1, size - 2, places))
+            buckets = xp.reshape(places[:, :, None] + three, (len(rows), -1)) % size
+            around = xp.reshape(xp.take_along_axis(spectra, buckets, axis=1), (len(rows), -1, 3))
             is_peak = xp.astype(xp.take_along_axis(heights, top, axis=1) > 0, xp.float64)
-            others = xp.take_along_axis(spectra, backend.asarray(at), axis=1)
-            others = xp.astype(xp.abs(others), xp.float64)
-            return squares, floors, places, around * is_peak[:, :, None], others * others
+            asked = xp.abs(xp.take_along_axis(spectra, backend.asarray(at), axis=1))
+            asked = xp.astype(asked, xp.float64)
+            return squares, lagged, floors, places, around * is_peak[:, :, None], asked * asked
 
-        return self.fetch(look, self.span, *arrays)
+        return _Look(*self.fetch(look, self.span, *arrays))
 
-    def _zoomed(
-        self, rows: np.ndarray, model: Model, f: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The tops near these frequencies on a finer grid, and the residual's sums there.
-
-        Long gaps split a peak into fringes, of which the FFT's grid may favour the wrong one.
-        """
-        work, grid = self.work, f[..., None] + _ZOOM / self.span
-
-        def sums(rows: np.ndarray, f: np.ndarray, c: np.ndarray, at: np.ndarray) -> tuple[Array]:
-            residual = work.residual(self.entries, rows, f, c)[0]
-            return (work.moments(residual, self.entries.times, at)[:, :, 0],)
-
-        if self.real:
-            grid = np.clip(grid, _ZOOM[-1] / 8 / self.span, 0.5 - _ZOOM[-1] / 8 / self.span)
-        tones = model.with_offset(self.real)
-        (y,) = self.fetch(sums, 8 * self.span, rows, *tones, -grid.reshape(len(rows), -1))
-        y = y.reshape(grid.shape)
-        top = np.clip(np.abs(y).argmax(axis=2, keepdims=True), 1, len(_ZOOM) - 2)
-        three = top + np.arange(-1, 2)
-        x, value = refined(np.take_along_axis(y, three, axis=2), 0.0)
-        before, at, after = np.moveaxis(np.take_along_axis(grid, three, axis=2), 2, 0)
-        return at + x * (after - before) / 2, value
-
-    def _block(self, f: np.ndarray, blocks: int) -> np.ndarray:
-        return np.minimum((f % 1.0 * self._size).astype(np.int64) // BLOCK, blocks - 1)
-
-    def _floors_at(self, floors: np.ndarray, f: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """Of the blocks at these offsets from each frequency's own, on a last axis."""
-        blocks = floors.shape[1]
-        at = self._block(f, blocks)[..., None] + offsets
-        at = np.clip(at, 0, blocks - 1) if self.real else at % blocks
-        return floors[np.arange(len(f))[:, None, None], at]
-
-    def _background(self, floors: np.ndarray, f: np.ndarray) -> np.ndarray:
-        sides = np.sort(
-            self._floors_at(floors, f, np.append(-_SIDES, _SIDES)).reshape(*f.shape, 2, len(_SIDES))
-        )
-        return np.asarray(sides[..., len(_SIDES) // 2].max(axis=-1))
-
-    def _red(self, floors: np.ndarray, f: np.ndarray) -> np.ndarray:
-        """The level in the blocks beside 0, by the power law from the next ones to them. Else 0.
-
-        A mean of logarithms is the law's value at 1/e of the block's end.
-        """
-        end, blocks = BLOCK / self._size, floors.shape[1]
-        far = min(2, (blocks - 1) // (1 if self.real else 2))
-        if far == 0:
-            return np.zeros(f.shape)
-        first, other = (np.where(f < 0, floors[:, [~i]], floors[:, [i]]) for i in (0, far))
-        slope = np.clip(np.log(first / other) / (1 + np.log(far + 0.5)), 0.0, _STEEPEST)
-        rise = (end / np.e / np.maximum(np.abs(f), 0.5 / self.span)) ** slope
-        return np.where(np.abs(f) < end, first * rise, 0.0)
+    def _independent(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The independent bins in two blocks, and whether those are enough, as ``(rows, 1)``."""
+        bins = self.present[rows, None] * (2 * BLOCK / self._size * _TAPERED**self.tapered)
+        several = self._size // (1 + self.real) + 1 >= 2 * BLOCK
+        return np.maximum(bins, 1e-9), (bins >= _LEAST_BINS) & several
 
     def _noise(
-        self, rows: np.ndarray, model: Model, floors: np.ndarray, f: np.ndarray, white: np.ndarray,
+        self, rows: np.ndarray, model: Model, floors: Floors, f: np.ndarray, overall: np.ndarray,
         tones: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-        """The level and the threshold at these frequencies. A row that is too short to show its
-        noise by blocks has the level `white`, which so many `tones` leave.
+        """The level and the threshold at these frequencies.
 
-        The level is the greater of those on the two sides, or noise below a cliff in the spectrum
-        would stand out. Each tone has taken a bin and a half of the noise around it.
+        A row that is too short to show its noise by blocks has the level `overall`, which so many
+        `tones` leave. In the blocks, each tone has taken a bin and a half of the noise around it.
         """
-        independent = self.present[rows, None] / self.span * (_TAPERED if self.tapered else 1.0)
-        bins = np.maximum(independent * 2 * BLOCK * self.span / self._size, 1e-9)
-        before, own, after = np.moveaxis(self._floors_at(floors, f, np.arange(-1, 2)), -1, 0)
-        around = (apart(f, model.f) < BLOCK / self._size) & model.used[:, None, :]
+        bins, local = self._independent(rows)
+        around = (apart(f, model.f) < floors.width) & model.used[:, None, :]
         left = np.maximum(1 - 1.5 * around.sum(axis=2) / bins, 0.05)
-        local = (bins >= _LEAST_BINS) & (floors.shape[1] > 1)
-        level = np.maximum((own + np.maximum(before, after)) / 2, self._red(floors, f))
-        level = np.where(local, level / left**2, white)
-        overall = self.freedom(rows, tones)[:, None] / 2 * (_TAPERED if self.tapered else 1.0)
-        return level, thresholds(self._bins, np.where(local, _EFFICIENCY * bins * left, overall))
+        freedom = self.freedom(rows, tones)[:, None] / 2 * _TAPERED**self.tapered
+        threshold = thresholds(self._bins, np.where(local, _EFFICIENCY * bins * left, freedom))
+        return np.where(local, floors.around(f) / left**2, overall), threshold
 
     def survey(self, rows: np.ndarray, model: Model) -> tuple[Model, Survey]:
-        size, total, counts = self._size, np.maximum(self.total[rows, None], 1e-9), model.counts
-        near = np.rint(model.f * size).astype(np.int64)[..., None] + np.arange(
-            -2 * NEAR, 2 * NEAR + 1
-        )
+        size, counts, local = self._size, model.counts, self._independent(rows)[1]
+        near = np.rint(model.f * size).astype(int)[..., None] + np.arange(-2 * NEAR, 2 * NEAR + 1)
         at = near.reshape(len(rows), -1) % size
         at = np.minimum(at, size - at) if self.real else at
-        squares, floors, places, around, powers = self._look(
-            self.entries, rows, *model.with_offset(self.real), at
+        look = self._look(
+            self.entries, rows, *model.with_offset(self.real), at, lag=not local.all()
         )
         unit = size**2 / np.maximum(self.squares[rows, None], 1e-9)
-        floors, white = floors * unit, self.white_level(rows, squares, counts)
+        floors = Floors(look.floors * unit, BLOCK / size, self.real)
+        white = self.white_level(rows, look.squares, counts)
 
-        level, threshold = self._noise(rows, model, floors, model.f, white[:, None], counts)
-        near = powers.reshape(near.shape).mean(axis=2) * unit
-        background = level
-        if floors.shape[1] > 1:
-            background = np.minimum(level, 3 * self._background(floors, model.f))
+        # Over a whole row, the noise may be red as that of a first-order autoregression is.
+        rho = (0.99 * look.lagged / np.maximum(look.squares, 1e-300))[:, None]
+        red = (1 - np.abs(rho) ** 2) / np.abs(1 - rho * np.exp(-2j * np.pi * model.f)) ** 2
+        overall = white[:, None] * np.maximum(red, 1.0)
+        level, threshold = self._noise(rows, model, floors, model.f, overall, counts)
+        background = np.where(local, np.minimum(level, 3 * floors.background(model.f)), level)
+        near = look.asked.reshape(near.shape).mean(axis=2) * unit
         model = replace(model, level=level, near=near, background=background, threshold=threshold)
+        return model, self._offer(rows, model, look, floors, white)
 
-        x, value = refined(around, self._turn)
-        f, power = (places + x) / size, np.abs(value) ** 2 * unit
-        turns = f * (self.span // 2) - x * self._turn
-        c = value * np.exp(2j * np.pi * turns) * (size / total) * (2 if self.real else 1)
-        if len(lobed := np.flatnonzero(self.side_lobe[rows] > _HIGH_LOBE)):
-            best = lobed[:, None], np.argsort(-power[lobed])[:, :_ZOOMED]
-            f[best], value = self._zoomed(rows[lobed], model[lobed], f[best])
-            value *= c[best] != 0
-            power[best] = np.abs(value) ** 2 * unit[lobed] / size**2
-            c[best] = value / total[lobed] * (2 if self.real else 1)
-        rest = np.maximum(squares[:, None] - np.abs(c) ** 2 * total / (2 if self.real else 1), 0.0)
-        rest *= self.white_level(rows, np.ones(len(rows)), counts + 1)[:, None]
-        f -= np.rint(f)
-        level, threshold = self._noise(rows, model, floors, f, rest, counts + 1)
-        sharp = power > threshold * level
+    def _offer(
+        self, rows: np.ndarray, model: Model, look: _Look, floors: Floors, white: np.ndarray
+    ) -> Survey:
+        size, total = self._size, np.maximum(self.total[rows, None], 1e-9)
+        x, value = refined(look.around, self._turn)
+        f, sides = (look.places + x) / size, 1 + self.real
+        c = (
+            value
+            * np.exp(2j * np.pi * (f * (self.span // 2) - x * self._turn))
+            * (sides * size / total)
+        )
+        power, f = (
+            np.abs(value) ** 2 * size**2 / np.maximum(self.squares[rows, None], 1e-9),
+            f - np.rint(f),
+        )
+        rest = np.maximum(look.squares[:, None] - np.abs(c) ** 2 * total / sides, 0.0)
+        rest *= self.white_level(rows, np.ones(len(rows)), model.counts + 1)[:, None]
+        level, threshold = self._noise(rows, model, floors, f, rest, model.counts + 1)
+        sharp, local = power > threshold * level, self._independent(rows)[1]
+        level = np.where(local, level, white[:, None])
         order = np.arange(len(rows))[:, None], np.argsort(-np.where(sharp, power, power * 1e-40))
         f, c, sharp, level, power = (a[order] for a in (f, c, sharp, level, power))
 
-        quiet = np.partition(floors, floors.shape[1] // 4, axis=1)[:, floors.shape[1] // 4]
-        crowded = (power[:, 0] > 2 * threshold.min(axis=1) * quiet) | (
-            self.freedom(rows, 0) <= 2 * _SHORT
-        )
-        bump, unread = self._bump(floors, f[:, :1], power[:, 0]), np.zeros(len(rows), bool)
-        return model, Survey(f, c, sharp, level, bump, white, floors, crowded, unread)
-
-    def _bump(self, floors: np.ndarray, f: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """Half the width of a flat band that has the power of the blocks around a peak.
-
-        A narrow band may be any that stands out. A wide one must be smoother than noise is.
-        """
-        background = self._background(floors, f)[:, 0]
-        band = self._floors_at(floors, f, np.arange(-4, 5))[:, 0]
-        narrow = (band[:, 4] > 3 * background) & (power > _BUMP * background)
-        smooth = (power < _SMOOTH * floors.max(axis=1)) & (power > _BUMP * floors.min(axis=1))
-        total = np.where(smooth, floors.sum(axis=1), band.sum(axis=1))
-        width = BLOCK / self._size * total / np.maximum(band.max(axis=1), 1e-300)
-        return np.where((narrow | smooth) & (floors.shape[1] > 4), width / 2, 0.0)
+        quiet = np.partition(floors.levels, floors.blocks // 4, axis=1)[:, floors.blocks // 4]
+        # Side lobes are part of the floors, and take the place of the quiet blocks.
+        quiet = np.where(self.lobes.are_high[rows], np.minimum(quiet, white / 3), quiet)
+        loud, bump = power.max(axis=1) > 2 * threshold.min(axis=1) * quiet, np.zeros(f.shape)
+        # A row whose sharp peaks hold most of it will be surveyed again without them.
+        if len(
+            some := np.flatnonzero(loud & (np.sum(power * sharp, axis=1) < white * self._bins / 2))
+        ):
+            bump[some] = replace(floors, levels=floors.levels[some]).bumps(f[some], power[some])
+        crowded, unread = loud | (self.freedom(rows, 0) <= _SHORT), np.zeros(len(rows), bool)
+        return Survey(f, c, sharp, level, bump, white, floors.levels, crowded, unread)
 
     def detectable(self, level: np.ndarray) -> np.ndarray:
-        ratio = thresholds(
-            self._bins, np.minimum(self.freedom(self.all, 1) / 2, BLOCK * _EFFICIENCY)
-        )
-        return np.sqrt(level * (ratio / np.maximum(self.present, 1))[:, None]) * (
-            2 if self.real else 1
-        )
+        freedom = np.minimum(self.freedom(self.all, 1) / 2, BLOCK * _EFFICIENCY)
+        ratio = thresholds(self._bins, freedom) / np.maximum(self.present, 1)
+        return np.asarray(np.sqrt(level * ratio[:, None]) * (1 + self.real))

@@ -35,7 +35,7 @@ _QR_FLOPS, _PRODUCT_FLOPS = 40, 500
 """Multiplications that take as long as one entry of a round."""
 
 _LONG, _SEARCH_GAIN = 2**15, 500
-"""A longer line is searched, as a vector is. That averages the noise of at least so many entries."""
+"""A longer line is searched, as a vector is. That averages the noise of so many entries or more."""
 
 _BYTES = 96
 """For each entry of a line or the grid, with the temporaries."""

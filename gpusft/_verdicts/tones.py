@@ -14,10 +14,11 @@ class Doubt(Flag):
     CLOSE = auto()
     SLOW = auto()
     FAINT = auto()
+    ALIASED = auto()
     MORE = auto()
     FULL = auto()
     COLOURED = auto()
-    ALIASED = auto()
+    SPIKE = auto()
     UNREAD = auto()
     TOO_SHORT = auto()
     EMPTY = auto()
@@ -32,16 +33,20 @@ _OF_TONES = {
     Doubt.CLOSE: "within a bin of another. One tone that drifts or fades can look the same.",
     Doubt.SLOW: "slower than one cycle in the row, which a trend is too.",
     Doubt.FAINT: "no stronger than peaks of the noise, and kept only to fill the count.",
+    Doubt.ALIASED: "perhaps an alias: the gaps let other frequencies fit nearly as well.",
 }
 
 _OF_ROWS = {
     Doubt.MORE: "further tones stand out beyond the count, and are part of the error.",
     Doubt.FULL: "the search stopped at {limit} tones. Give a larger count for more.",
-    Doubt.COLOURED: "what is left is not white noise, so each tone is judged by the noise around it.",
-    Doubt.ALIASED: "the gaps are so regular that other frequencies fit as well.",
+    Doubt.COLOURED: "what is left is not white noise, so tones are judged by the noise near them.",
+    Doubt.SPIKE: (
+        "a single entry makes much of the error, and can hide tones. If it is an outlier, set it "
+        'to NaN and give nan_policy="omit".'
+    ),
     Doubt.UNREAD: (
-        "some peaks could not be read from the strided entries. Shorter rows are read whole, and so "
-        "is this length with a larger max_memory."
+        "some peaks could not be read from the strided entries. A larger max_memory lets the whole "
+        "row be read."
     ),
     Doubt.TOO_SHORT: "there are too few entries to tell a tone from noise.",
     Doubt.EMPTY: "no entry that was read has a value.",
@@ -60,8 +65,16 @@ def _found(counts: np.ndarray, errors: np.ndarray, batch: bool) -> str:
             f", with an error of {errors[0]:.2g} of the standard deviation" if len(errors) else ""
         )
         return f"Found {counted(int(counts[0]), 'tone')}{left}." if counts[0] else "Found no tone."
-    low, high = int(counts.min(initial=counts.max(initial=0))), int(counts.max(initial=0))
-    tones = "no tone" if high == 0 else f"{low} to " * (low < high) + counted(high, "tone")
+    if not len(counts):
+        return "There are no rows."
+    low, high = int(counts.min()), int(counts.max())
+    tones = (
+        "no tone"
+        if high == 0
+        else f"{low} to {high} tones"
+        if low < high
+        else counted(high, "tone")
+    )
     found = f"Found {tones} in each of {counted(len(counts), 'row')}."
     if high == 0 or not len(errors):
         return found
@@ -96,6 +109,7 @@ def of_tones(
     if (row_doubts & Doubt.PARTLY_READ.value).any():
         sentences.append(
             f"At most {read:,} of the {size:,} entries were read, so a short burst can be missed, "
-            f"and so can a tone with an amplitude below {hidden:.1g}. Shorter rows are read whole."
+            f"and so can a tone with an amplitude below {float(f'{hidden:.1g}'):g}. "
+            "Shorter rows are read whole."
         )
     return " ".join(sentences)

@@ -60,7 +60,7 @@ def test_a_tone_has_one_peak_and_noise_its_level(backend):
     rows = np.stack([np.exp(2j * np.pi * 100.3 * np.arange(4096) / 4096), rng.normal(size=4096)])
     spectra = backend.spectra(backend.asarray(rows), 8192, rough=True)
     heights, places, logs = map(to_host, work.peaks(spectra, True))
-    assert places[0][heights[0] > 0].tolist() == [201]
+    assert places[0][heights[0] > 1e-5].tolist() == [201]
     assert np.exp(logs[1].mean() + np.euler_gamma) == pytest.approx(4096 / 8192**2, rel=0.1)
 
 

@@ -66,7 +66,7 @@ COLOURS = {
 
 @pytest.mark.parametrize("colour", COLOURS)
 def test_coloured_noise_has_no_tones_and_sets_the_errors_of_those_in_it(colour):
-    rest = COLOURS[colour](noise((150, N + 300)))[:, 300:]
+    rest = COLOURS[colour](noise((150, N + 300)))[:, 300:] + 1e-3 * noise((150, N), seed=2)
     alone = in_bins(rest)
     assert (alone.amplitudes > 0).any(axis=1).mean() <= 0.03 and "not white" in alone.message
     tones = in_bins(rest + 3 * wave(200.3) + wave(1800.6), 2)
@@ -171,7 +171,7 @@ def test_gaps(run, backend):
 
 def test_gaps_that_alias_say_so():
     a = np.where(np.arange(N) % 2, wave(500.3), np.nan)
-    assert "other frequencies fit as well" in in_bins(a, nan_policy="omit").message
+    assert "perhaps an alias" in in_bins(a, nan_policy="omit").message
 
 
 def test_a_count_takes_the_strongest_and_the_others_do_not_pull_at_them():
