@@ -11,10 +11,19 @@ from .fit import fit
 from .model import Model, apart
 from .rows import Rows
 
-_TRIALS, _STEPS = 3, 5
-"""The likeliest moves of a row are each fitted in so many steps."""
+_STEPS = 4
+"""Of the fit of each move."""
+
+_LEAST_TRIALS, _WORK = 4, 2e6
+"""A row's likeliest moves are tried: so many, or as many as take this many products in a step."""
+
+_SIGN = 3.0
+"""In levels. Moves are tried if a further tone at some alias would explain so much."""
 
 _MOST_MOVES = 20
+
+_MISLEADING, _ABOVE_MISFIT = 0.5, 10.0
+"""The height of a lobe, and the amplitude over the misfit, for `alias_errors`."""
 
 _TWIN = 1e-9
 """A lobe whose power is within this of the tone's is as high."""
@@ -37,9 +46,15 @@ def _trials(
     # Only the part of an alias that differs from its tone can explain anything further.
     apart_from = np.tile(np.maximum(1 - np.abs(gains[:, 0]) ** 2, 1e-6), model.f.shape[1])
     promise = np.where(c != 0, np.abs(left) ** 2 * total / apart_from, 0.0)
-    best = np.argsort(-promise, axis=1)[:, :_TRIALS]
-    owners, rank = np.nonzero(np.take_along_axis(promise, best, axis=1) > white[:, None] / 2)
-    move, trial = (owners, best[owners, rank]), model[owners]
+    gain = np.where(c != 0, np.abs(c + left * (1 + data.real)), 0.0)
+    gain = gain**2 - np.repeat(np.abs(model.c), offsets.shape[2], axis=1) ** 2
+    # Neither figure allows for the other tones, the offset or a mirror image. The fit does.
+    ranks = np.minimum(*(np.argsort(np.argsort(-a, axis=1), axis=1) for a in (promise, gain)))
+    trials = np.maximum(_WORK / (data.entries.times.count * (model.counts + 1) ** 2), _LEAST_TRIALS)
+    asked = (promise.max(axis=1) > _SIGN * white) | (gain.max(axis=1) > 0)
+    move = np.nonzero((2 * ranks < trials[:, None]) & (c != 0) & asked[:, None])
+    owners = move[0]
+    trial = model[owners]
     slot = np.arange(len(owners)), move[1] // offsets.shape[2]
     trial.f[slot], trial.c[slot] = _folded(data, f[move], (c + left * (1 + data.real))[move])
     trial.held[slot] = False
@@ -70,19 +85,27 @@ def best_aliases(data: Rows, rows: np.ndarray, model: Model) -> Model:
     return model
 
 
-def alias_errors(data: Rows, model: Model, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def alias_errors(
+    data: Rows, model: Model, level: np.ndarray, misfit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """For all rows: each tone's RMS error by the chance that it is an alias, and if that matters.
 
-    So does a tone that lies on a side lobe of another, which it may only patch up.
+    So does a tone that lies on a side lobe of another, which it may only patch up. And so does one
+    that is not far above a row's `misfit`, the RMS of a residual that is no white noise: the lobes
+    of several tones can add up to a peak that no single move undoes.
     """
     offsets, sizes = np.abs(data.lobes.offsets), np.abs(data.lobes.gains)
     lead = (
         2 * (model.power / np.maximum(level, 1e-300))[..., None] * (1 - _TWIN - sizes[:, None] ** 2)
     )
     chances = scipy.special.ndtr(-np.sqrt(np.maximum(lead, 0.0)) / 2) * (sizes[:, None] > 0)
-    errors = np.sqrt(chances * offsets[:, None] ** 2).max(axis=2, initial=0.0)
+    # With a lead below 1, it may lie several lobes away.
+    lobes = np.where(lead < 1, 1 / np.maximum(lead, 1e-30), chances) * (sizes[:, None] > 0)
+    errors = (np.sqrt(lobes) * offsets[:, None]).max(axis=2, initial=0.0)
     doubtful = (chances > 1e-3).any(axis=2)
+    lobed = (sizes > _MISLEADING).any(axis=1)
+    doubtful |= np.abs(model.c) < (_ABOVE_MISFIT * misfit * lobed)[:, None]
     for offset, size in zip(offsets.T, sizes.T, strict=True):
         on_lobe = np.abs(apart(model.f, model.f) - offset[:, None, None]) < 0.25 / data.span
-        doubtful |= (on_lobe & model.used[:, None, :]).any(axis=2) & (size[:, None] > 0.5)
+        doubtful |= (on_lobe & model.used[:, None, :]).any(axis=2) & (size[:, None] > _MISLEADING)
     return errors, doubtful

@@ -7,6 +7,7 @@ import numpy as np
 from .._verdicts import Doubt
 from .aliases import alias_errors
 from .clouds import LEAST_BLUR
+from .floors import quiet
 from .model import Model, apart
 from .rows import Rows
 from .state import State
@@ -73,13 +74,13 @@ def _errors(data: Rows, model: Model, level: np.ndarray) -> tuple[np.ndarray, np
     return of_f, np.maximum(of_size, slowest * sizes)
 
 
-def _of_tones(data: Rows, model: Model, white: np.ndarray) -> list[np.ndarray]:
+def _of_tones(
+    data: Rows, model: Model, white: np.ndarray, coloured: np.ndarray
+) -> list[np.ndarray]:
     """The findings that each tone has."""
     level, width, scale = _levels(data, model, white), data.bin[:, None], data.scale[:, None]
-    (of_f, of_size), (of_alias, aliased) = (
-        _errors(data, model, level),
-        alias_errors(data, model, level),
-    )
+    of_f, of_size = _errors(data, model, level)
+    of_alias, aliased = alias_errors(data, model, level, coloured * np.sqrt(white))
     others = model.used[:, None, :] & ~np.eye(model.f.shape[1], dtype=bool)
     doubts = _bits(
         (Doubt.BLURRED, model.blur > 0),
@@ -100,22 +101,28 @@ def _limits(data: Rows, floors: np.ndarray) -> np.ndarray:
     return np.asarray(np.maximum(limits, data.least[:, None]) / data.scale[:, None])
 
 
+def _is_coloured(data: Rows, floors: np.ndarray) -> np.ndarray:
+    """With gaps, the blocks have fewer independent bins, and scatter more."""
+    scatter = np.sqrt(data.plain.times.count / np.maximum(data.present, 1)).clip(max=9)
+    return np.asarray(floors.max(axis=1) > _COLOURED**scatter * quiet(floors))
+
+
 def findings(state: State, count: int | None, unread: np.ndarray) -> Findings:
     """The `count` strongest tones. Rows that are `unread` had peaks that could not be read."""
     data, floors, white = state.data, state.survey.floors, state.survey.white
     model, empty = state.model[data.all], data.present == 0
-    f, sizes, phases, of_f, of_size, doubts = (a[:, :count] for a in _of_tones(data, model, white))
+    coloured = _is_coloured(data, floors) & (white > state.faintest(data.all) ** 2)
+    of_tones = _of_tones(data, model, white, coloured)
+    f, sizes, phases, of_f, of_size, doubts = (a[:, :count] for a in of_tones)
     misses, worst = data.misses(model.only(np.arange(model.f.shape[1]) < f.shape[1]))
     constant, exact = data.deviation <= data.least, misses <= data.least
     error = np.where(constant, np.where(exact, 0.0, np.inf), misses / (data.deviation + constant))
 
-    noisy, more = white > state.faintest(data.all) ** 2, model.counts > f.shape[1]
-    uneven = _COLOURED ** np.sqrt(data.plain.times.count / np.maximum(data.present, 1)).clip(max=9)
-    quiet = np.partition(floors, floors.shape[1] // 4, axis=1)[:, floors.shape[1] // 4]
+    more = model.counts > f.shape[1]
     row_doubts = _bits(
         (Doubt.MORE, more),
         (Doubt.FULL, state.full & ~more),
-        (Doubt.COLOURED, noisy & (floors.max(axis=1) > uneven * quiet)),
+        (Doubt.COLOURED, coloured),
         (
             Doubt.SPIKE,
             ~exact & (worst**2 > np.maximum(_SPIKE, _SPIKE_SHARE * data.present) * misses**2),

@@ -113,11 +113,11 @@ class _Descent:
     def _moved(self, at: np.ndarray, step: np.ndarray) -> Point:
         f, c, span = self._f[at], self._c[at], self._data.span
         size, reach = np.maximum(np.abs(c), 1e-150), _REACH * self._data.bin[self._rows[at], None]
-        change = step[..., 0] + 1j * step[..., 1]
-        # Turning is exact where frequency and phase trade off, and adding where c is far out.
-        turned = (c + _turns(c) * change.real) * np.exp(1j * change.imag / size)
-        c = np.where(np.abs(change) < size / 2, turned, c + _turns(c) * change)
-        f = f + np.clip(step[..., 2] / (2 * np.pi * span * size), -reach, reach)
+        shift = np.clip(step[..., 2] / (2 * np.pi * span * size), -reach, reach)
+        # The phase holds still in the middle of the entries, which with gaps is not the row's.
+        middle = self._data.middle[self._rows[at], None]
+        change = step[..., 0] + 1j * (step[..., 1] + step[..., 2] * middle)
+        f, c = f + shift, (c + _turns(c) * change) * np.exp(-2j * np.pi * span * shift * middle)
         return self._bounded(at, f, c, self._held[at])
 
     def _keep(self, at: np.ndarray, point: Point, which: np.ndarray) -> None:

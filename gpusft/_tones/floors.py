@@ -14,11 +14,16 @@ _LAWS = (0, 2, 0.0), (1, 5, 1.0)
 """Pairs of blocks whose power law is followed to 0, if it is at least so steep. The second holds
 when false tones have emptied the first block, but reaches too far to trust a gentle slope."""
 
-_BUMP = 30.0
+_BUMP = 10.0
 """A peak over the background, for its band to count as one tone."""
 
 _SMOOTH = 1.2
 """The highest peak over the highest level. For noise that is about 4, and for a sweep 0.8."""
+
+
+def quiet(levels: np.ndarray) -> np.ndarray:
+    """The lower quartile of each row."""
+    return np.asarray(np.partition(levels, levels.shape[1] // 4, axis=1)[:, levels.shape[1] // 4])
 
 
 @dataclass(frozen=True)
@@ -81,9 +86,7 @@ class Floors:
         narrow = (band[..., 4] > 3 * background) & (power > _BUMP * background)
         highest, lowest = (extreme(self.levels, axis=1)[:, None] for extreme in (np.max, np.min))
         top = power.max(axis=1, keepdims=True)
-        smooth = (power == top) & (top < _SMOOTH * highest) & (top > _BUMP * lowest)
+        smooth = ~narrow & (power == top) & (top < _SMOOTH * highest) & (top > _BUMP * lowest)
         total = np.where(smooth, self.levels.sum(axis=1)[:, None], band.sum(axis=2))
         half = self.width / 2 * total / np.maximum(band.max(axis=2), 1e-300)
-        return np.where(
-            np.where(smooth.any(axis=1)[:, None], smooth, narrow) & (self.blocks > 4), half, 0.0
-        )
+        return np.where((narrow | smooth) & (self.blocks > 4), half, 0.0)

@@ -24,8 +24,9 @@ peaks, and so many times after so many steps of a fit."""
 _FEW = 4
 """So few peaks are quick to fit, and skip the first test, which a very short row would fail."""
 
-_IN_TURN = 6
-"""The tones on trial in a row with long gaps."""
+_IN_TURN, _STRIKING = 6, 12.0
+"""The tones on trial in a row with long gaps, and the power over the row's level from which one
+alone is worth a trial."""
 
 
 def grow(state: State, rows: np.ndarray) -> None:
@@ -91,12 +92,20 @@ def _try_in_turn(state: State, rows: np.ndarray) -> np.ndarray:
     the highest of what is left, and so on. Returns the rows where that ends in tones."""
     if not len(rows):
         return rows
-    data, model, found = state.data, state.model[rows], [rows[:0]]
-    top = np.abs(state.survey.c[rows]).argmax(axis=1)[:, None] == np.arange(state.survey.f.shape[1])
-    peaks = state.in_the_open(rows, model, top)
-    trial, going = state.with_peaks(rows, model, peaks), peaks.any(axis=1)
+    data, trial, survey, found = state.data, state.model[rows], state.survey.of(rows), [rows[:0]]
     for turn in range(_IN_TURN):
-        going &= trial.counts <= state.limit[rows]
+        sizes = np.abs(survey.c)
+        top = sizes.argmax(axis=1)[:, None] == np.arange(sizes.shape[1])
+        top = state.in_the_open(rows, trial, top) if turn == 0 else top
+        # The peaks that are still to come are no higher, and must together bring the level down.
+        fall = np.sum(sizes * top, axis=1) ** 2 / (1 + data.real)
+        going = fall * (_IN_TURN - turn) > survey.white - state.survey.white[rows] / _FALL
+        going |= (turn == 0) & (
+            fall * data.present[rows] > _STRIKING * (1 + data.real) * survey.white
+        )
+        going &= (sizes.max(axis=1) > state.faintest(rows)) & (trial.counts < state.limit[rows])
+        peaks = survey.peaks(np.arange(len(rows))).only(top)
+        trial = state.with_peaks(rows, trial, top) if turn == 0 else trial.with_tones(peaks)
         rows, trial = rows[going], trial[np.flatnonzero(going)]
         if not len(rows):
             break
@@ -106,10 +115,9 @@ def _try_in_turn(state: State, rows: np.ndarray) -> np.ndarray:
         kept = standing & ((turn == 0) | (state.survey.white[rows] > _FALL * survey.white))
         state.keep(rows[kept], trial[np.flatnonzero(kept)], survey.of(kept))
         found.append(rows[kept])
-        sizes = np.abs(survey.c)
-        top = sizes.argmax(axis=1)[:, None] == np.arange(sizes.shape[1])
-        trial = trial.with_tones(survey.peaks(np.arange(len(rows))).only(top))
-        going = ~kept & survey.crowded & (sizes.max(axis=1) > state.faintest(rows))
+        rows, trial, survey = rows[~kept], trial[np.flatnonzero(~kept)], survey.of(~kept)
+        if not len(rows):
+            break
     return np.concatenate(found)
 
 

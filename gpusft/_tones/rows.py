@@ -30,7 +30,7 @@ A row with a standard deviation below so many levels is rather a count."""
 _FRINGES = np.arange(4, 36) / 8
 """In cycles over the row. A gap in its middle makes lobes here, too close for an FFT's grid."""
 
-_LOBES, _HIGH_LOBE = 4, 0.3
+_LOBES, _HIGH_LOBE = 4, 0.2
 """The side lobes that are kept for a row, and the height from which one matters."""
 
 NEAR = 4
@@ -74,6 +74,8 @@ class Rows(ABC):
         self._precision = source.stored.precision * largest * self.scale
         self._hold(values, weights, times)
         self.bin, none = np.full(len(numbers), 1 / self.span), np.zeros((len(numbers), 0))
+        self.middle = np.zeros(len(numbers))
+        """The mean τ of the entries."""
         self.lobes = Lobes(none, none + 0j, np.zeros(len(numbers)))
         if weights is not None:
             self._measure_gaps()
@@ -138,8 +140,8 @@ class Rows(ABC):
 
         fringes = np.tile(np.append(0, _FRINGES) / self.span, (len(self.all), 1))
         sums, fringes = spectrum(fringes), fringes[:, 2:-1]
-        (_, mean, square), sizes = sums[:, 0].real.T, np.abs(sums[:, 1:, 0])
-        self.bin /= np.sqrt(np.clip(12 * (square - mean**2), 1 / self.span**2, 1.0))
+        (_, self.middle, square), sizes = sums[:, 0].real.T, np.abs(sums[:, 1:, 0])
+        self.bin /= np.sqrt(np.clip(12 * (square - self.middle**2), 1 / self.span**2, 1.0))
         tops = sizes[:, 1:-1] * (
             (sizes[:, 1:-1] > sizes[:, :-2]) & (sizes[:, 1:-1] >= sizes[:, 2:])
         )
@@ -147,7 +149,7 @@ class Rows(ABC):
         gaps = Entries(weights, self._ones(1, times.count), times, uniform=True)
         f, heights = self._peaks_of_gaps(gaps, present / times.count + 0j)
         heights = heights * times.count / np.maximum(present, 1)
-        highest = np.maximum(heights.max(axis=1), tops.max(axis=1))
+        highest = np.hstack([heights, tops, sizes[:, _FRINGES > 3]]).max(axis=1)
         heights = np.hstack(
             [heights * (np.abs(f) > np.maximum(_FRINGES[-2] / self.span, self.bin[:, None])), tops]
         )

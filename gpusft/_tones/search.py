@@ -90,8 +90,9 @@ def _under_a_taper(state: State, rows: np.ndarray, count: int | None) -> None:
     data.taper(False)
 
     model = state.model[rows]
-    reach = causes.used * (causes.blur + NEAR * width[:, None])
-    replaced = (model.blur > 0) & (apart(model.f, causes.f) < reach[:, None, :]).any(axis=2)
+    reach = (causes.blur + NEAR * width[:, None])[:, None, :] + model.blur[..., None]
+    overlaps = (apart(model.f, causes.f) < reach) & causes.used[:, None, :]
+    replaced = (model.blur > 0) & overlaps.any(axis=2)
     model = model.only(~replaced).with_tones(causes)[np.arange(len(rows))]
     best = fit(data, rows, model, moving=dominant(model, width, white))
     state.model = state.model.with_rows(rows, best)

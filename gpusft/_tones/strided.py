@@ -51,6 +51,8 @@ class StridedRows(Rows):
         ends = Round(span - 1 - stride * (WIDTH - 1) - span // 2, np.zeros(1, int), stride, WIDTH)
         times = ends.times(span).followed_by(self._round.times(span))
         super().__init__(source, work, numbers, source.at(numbers, times), times)
+        self._averaged, self._left = np.ones((2, len(numbers), 1))
+        """At the last look: the entries that a segment was worth, and the highest peak's size."""
         self.gave_up = np.zeros(len(numbers), bool)
         """Whether a row had peaks, at the last look, that could not be read."""
 
@@ -118,6 +120,7 @@ class StridedRows(Rows):
         (f, value, sizes, floor), sides = folded.peaks(), 1 + self.real
         read, level = int(np.count_nonzero(value, axis=1).max()), np.zeros((len(rows), PEAKS))
         level[:, :read] = folded.levels(f[:, :read])[0]
+        level = np.where(self._is_patchy(rows), white[:, None], level)
         sharp = np.abs(value) ** 2 * folded.unit > self._threshold * level
         if self.real:
             f, value = np.abs(f), np.where(f < 0, value.conj(), value)
@@ -126,6 +129,8 @@ class StridedRows(Rows):
         peaks = sides * sizes > faintest[:, None]
         self._peaks = int(np.count_nonzero(peaks, axis=1).max())
         self.gave_up[rows] = (peaks & (value == 0)).any(axis=1)
+        self._averaged[rows] = np.maximum(folded.unit / len(self._round.offsets), 1e-9)
+        self._left[rows] = sides * (sizes * (np.abs(f) * self.span > _LOW)).max(axis=1)[:, None]
         # Tones that are still missing pull at the known ones, which then leave peaks of their own.
         close = apart(f, model.f) < NEAR * self.bin[rows, None, None]
         known = (close & model.used[:, None]).any(axis=2)
@@ -141,6 +146,5 @@ class StridedRows(Rows):
         return self._with_levels(rows, model, folded, white), survey
 
     def detectable(self, level: np.ndarray) -> np.ndarray:
-        """Hann's window costs a third of a segment's entries."""
-        entries = self._round.width * np.maximum(self.present / self.plain.times.count, 1e-9) / 1.5
-        return np.asarray(np.sqrt(_READABLE * level / entries[:, None]) * (1 + self.real))
+        readable = np.sqrt(_READABLE * level / self._averaged) * (1 + self.real)
+        return np.asarray(np.maximum(readable, self._left))

@@ -8,7 +8,7 @@ import scipy.fft
 
 from .._arrays import Array
 from .._backend import BLOCK, CELL, Entries, Sinusoids, Times
-from .floors import Floors
+from .floors import Floors, quiet
 from .model import Model, apart
 from .rows import NEAR, Rows
 from .source import Source
@@ -159,10 +159,11 @@ class WholeRows(Rows):
         order = np.arange(len(rows))[:, None], np.argsort(-np.where(sharp, power, power * 1e-40))
         f, c, sharp, level, power = (a[order] for a in (f, c, sharp, level, power))
 
-        quiet = np.partition(floors.levels, floors.blocks // 4, axis=1)[:, floors.blocks // 4]
         # Side lobes are part of the floors, and take the place of the quiet blocks.
-        quiet = np.where(self.lobes.are_high[rows], np.minimum(quiet, white / 3), quiet)
-        loud, bump = power.max(axis=1) > 2 * threshold.min(axis=1) * quiet, np.zeros(f.shape)
+        low = np.minimum(
+            quiet(floors.levels), np.where(self.lobes.are_high[rows], white / 3, np.inf)
+        )
+        loud, bump = power.max(axis=1) > 2 * threshold.min(axis=1) * low, np.zeros(f.shape)
         # A row whose sharp peaks hold most of it will be surveyed again without them.
         if len(
             some := np.flatnonzero(loud & (np.sum(power * sharp, axis=1) < white * self._bins / 2))

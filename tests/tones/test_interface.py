@@ -127,18 +127,18 @@ def test_a_stored_pickle_opens_and_a_later_version_is_refused():
 
 
 @pytest.mark.parametrize("real", [False, True])
-@pytest.mark.parametrize("untidy", [False, True])
+@pytest.mark.parametrize("untidy", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_batch_keeps_within_the_memory(real, untidy):
-    a = rows_of(*spread(200, 3, 2048, real), 2048, real) + noise((200, 2048), real)
+    a = rows_of(*spread(80, 3, 2048, real), 2048, real) + noise((80, 2048), real)
     if untidy:
         a *= 1e30 * np.linspace(1, 0, 2048)
         a[:, 100:200] = np.nan
-    find_tones(a[:99], nan_policy="omit")  # loads the kernels
+    find_tones(a[:30], nan_policy="omit")  # loads the kernels
     tracemalloc.start()
-    find_tones(a, nan_policy="omit", max_memory=2**23)
+    find_tones(a, nan_policy="omit", max_memory=2**22)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2**23
+    assert peak < 2**22
 
 
 def test_launches_do_not_grow_with_the_rows_and_the_rows_stay_on_the_device(card, cupy):

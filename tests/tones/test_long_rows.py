@@ -70,6 +70,16 @@ def test_a_fading_tone_a_trend_and_gaps():
     assert "not steady" in tones.message and "trend" in tones.message
 
 
+@pytest.mark.parametrize("gaps", ["padded", "nights", "every other"])
+def test_long_gaps(gaps):
+    t = np.arange(M + 7)
+    missing = {"padded": t > 0.03 * M, "nights": t % 250_000 > 90_000, "every other": t % 2 == 1}
+    a = wave(480_862.5, length=M + 7) + 0.05 * wave(169_716.2, length=M + 7) + 0.01 * noise(M + 7)
+    tones = in_bins(np.where(missing[gaps], np.nan, a), nan_policy="omit")
+    assert (np.abs(tones.frequencies - [480_862.5, 169_716.2]) < 4 * tones.frequency_errors).all()
+    assert ("alias" in tones.message) == (gaps == "every other")
+
+
 @pytest.mark.parametrize("kind", ["memmap", "h5py", "zarr"])
 @pytest.mark.slow
 def test_a_stored_recording_is_never_held_whole(kind, tmp_path):

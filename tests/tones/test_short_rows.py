@@ -169,6 +169,50 @@ def test_gaps(run, backend):
     )
 
 
+@pytest.mark.parametrize("kept", [50, 100])
+def test_two_sessions_give_the_right_fringe(kept):
+    bins, c = spread(25, 1, 1000)
+    a = rows_of(bins, c, 1000) + 0.01 * noise((25, 1000))
+    a[:, kept:-kept] = np.nan
+    tones = in_bins(a, nan_policy="omit")
+    assert (np.abs(tones.frequencies[:, :1] - bins) < 5 * tones.frequency_errors[:, :1]).all()
+    assert np.count_nonzero(tones.amplitudes) <= 26 and tones.frequency_errors[:, 0].max() < 0.01
+
+
+def test_a_fringe_that_noise_leaves_open_has_an_error_to_match():
+    bins, c = spread(100, 1, 1000)
+    a = rows_of(bins, c, 1000) + 0.2 * noise((100, 1000))
+    a[:, 30:-30] = np.nan
+    tones = in_bins(a, 1, nan_policy="omit")
+    misses = np.abs(tones.frequencies - bins)
+    assert (misses > 0.5).any() and (misses < 6 * tones.frequency_errors).all()
+    assert "perhaps an alias" in tones.message
+
+
+@pytest.mark.parametrize("bins", [[8.0], [25.2, 1257.7, 7.9, 22.6, 44.7]])
+def test_nightly_gaps(bins):
+    a = rows_of(np.array(bins), 0.7 ** np.arange(len(bins)) * 1j, 4000) + 0.001 * noise(4000)
+    a[np.arange(4000) % 500 > 170] = np.nan
+    assert in_bins(a, nan_policy="omit").frequencies.tolist() == pytest.approx(bins, abs=0.01)
+
+
+def test_a_hammer_test_has_a_tone_for_each_mode():
+    a = sum(np.exp(-100 * U) * wave(490 * k) / k for k in (1, 2, 3)) + 0.001 * noise(N)
+    assert in_bins(a).frequencies.tolist() == pytest.approx([490, 980, 1470], abs=10)
+
+
+def test_an_outlier_is_named():
+    a = wave(77.7)
+    assert "single entry" not in in_bins(a + noise(N)).message
+    a[1234] = -9999
+    assert "A single entry makes much of the error" in in_bins(a).message
+
+
+def test_a_short_row_of_red_noise_mostly_has_no_tone():
+    a = scipy.signal.lfilter([1], [1, -0.9], noise((300, 150)))[:, 100:]
+    assert (in_bins(a).amplitudes > 0).any(axis=1).mean() < 0.5  # 0.86 against white noise
+
+
 def test_gaps_that_alias_say_so():
     a = np.where(np.arange(N) % 2, wave(500.3), np.nan)
     assert "perhaps an alias" in in_bins(a, nan_policy="omit").message
