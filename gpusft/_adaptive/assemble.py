@@ -11,7 +11,7 @@ from .._series import (
     integrated,
     leading_terms,
     merged,
-    unmeasured_result,
+    new_result,
 )
 from .goal import Goal
 
@@ -29,9 +29,7 @@ def series_of(
 ) -> Result:
     """Of the largest `terms` among ``(n, m)`` coefficients. Nothing of it is measured yet."""
     k, c = leading_terms(k, c, terms, real, residual.domain)
-    return unmeasured_result(
-        residual.backend, residual.domain, k, c[:, 0] if c.shape[1] == 1 else c
-    )
+    return new_result(residual.backend, residual.domain, k, c[:, 0] if c.shape[1] == 1 else c)
 
 
 def _plain(learner: Learner, goal: Goal, outputs: int) -> Result:
@@ -53,7 +51,7 @@ def _plain(learner: Learner, goal: Goal, outputs: int) -> Result:
     # The limit applies while the outputs still weigh alike.
     k, c = leading_terms(k, c, goal.terms, basis.real, basis.domain)
     c = c * residual.outputs.scale
-    return unmeasured_result(residual.backend, basis.domain, k, c[:, 0] if outputs == 1 else c)
+    return new_result(residual.backend, basis.domain, k, c[:, 0] if outputs == 1 else c)
 
 
 def assemble(learner: Learner, goal: Goal, outputs: int) -> Result:
@@ -77,7 +75,7 @@ def finished(series: Result, learner: Learner, domain: Domain, spread: np.ndarra
     (blend, measure), backend, terms = found, learner.residual.backend, learner.residual.terms
     likely, enough = terms.k[np.argsort(-power(terms.c))], np.minimum(spread, 0.3) / 3
     k, c, exact = expansion(backend, blend, domain, measure, likely, enough)
-    expanded = unmeasured_result(backend, domain, k, c[:, 0] if c.shape[1] == 1 else c)
+    expanded = new_result(backend, domain, k, c[:, 0] if c.shape[1] == 1 else c)
     if exact:
         return expanded
     return integrated(blended(expanded, blend, measure), np.maximum(enough, 1e-5) / 10)

@@ -45,7 +45,8 @@ class Group:
 
     def __init__(self, sides: Sequence[int]) -> None:
         self.sides, self.size = tuple(sides), math.prod(sides)
-        self.side_array = np.array(sides, np.int64)
+        self.side_array = frozen(np.array(sides, np.int64))
+        self._radices = [math.prod(sides[axis + 1 :]) for axis in range(len(sides))]
         dim, orders = len(sides), list(sides)
         indices, duals = ([[int(i == j) for j in range(dim)] for i in range(dim)] for _ in "id")
         for i in range(dim):
@@ -63,6 +64,11 @@ class Group:
         self.orders, self.period = tuple(orders[:rank]), orders[0]
         self._basis = Basis(indices[:rank], duals[:rank])
 
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def of(*sides: int) -> "Group":
+        return Group(sides)
+
     @property
     def is_cyclic(self) -> bool:
         return len(self.orders) == 1
@@ -73,7 +79,10 @@ class Group:
 
     def mix(self, a: int, x: Digits, b: int, y: Digits) -> Digits:
         """``a·x + b·y``."""
-        return [(a * i + b * j) % n for i, j, n in zip(x, y, self.sides, strict=True)]
+        return [(a * i + b * j) % n for i, j, n in zip(x, y, self.sides, strict=False)]
+
+    def element(self, key: int) -> Digits:
+        return [key // radix % n for radix, n in zip(self._radices, self.sides, strict=False)]
 
     def random_basis(self, numbers: Iterator[int], mixed: int) -> Basis:
         """A basis whose first `mixed` indices are random. `numbers` are uniform below `size`."""
@@ -99,6 +108,13 @@ class Group:
         keys = digits[..., 0] % self.sides[0]
         for axis, side in enumerate(self.sides[1:], 1):
             keys = keys * side + digits[..., axis] % side
+        return np.asarray(keys)
+
+    def sums(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The keys of all sums of two lists of digits, as ``(x, y)``."""
+        keys = np.add.outer(x @ self._radices, y @ self._radices)
+        for axis, (side, radix) in enumerate(zip(self.sides, self._radices, strict=True)):
+            keys -= (x[:, axis, None] >= side - y[:, axis]) * (side * radix)
         return np.asarray(keys)
 
     def negated(self, keys: np.ndarray) -> np.ndarray:

@@ -48,14 +48,11 @@ class Strides:
         """
         indices, duals = group.random_basis(numbers, len(sizes))
         sizes += (1,) * (len(group.orders) - len(sizes))
-        centre = check = [0] * len(group.sides)
-        for index in indices:
-            centre = group.mix(1, centre, next(numbers), index)
-            check = group.mix(1, check, next(numbers), index)
+        centre, check = group.element(next(numbers)), group.element(next(numbers))
         moved = [group.mix(1, centre, step, indices[i]) for i, step in steps]
-        directions = [
-            group.mix(order // size if i else 1, index, 0, index)
-            for i, (index, order, size) in enumerate(zip(indices, group.orders, sizes, strict=True))
+        directions = indices[:1] + [
+            group.mix(group.orders[i] // sizes[i], indices[i], 0, centre)
+            for i in range(1, len(sizes))
         ]
         table, rank = np.array([*directions, *duals, centre, *moved, check], np.int64), len(sizes)
         code = np.array(steps, np.int64).reshape(-1, 2)

@@ -35,6 +35,10 @@ def boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[Box]:
             start = row * inner + end
 
 
+def _kind(dtype: object) -> str:
+    return dtype.kind if isinstance(dtype, np.dtype) else ""
+
+
 class Stored:
     """Entries come as they are stored, on the device `home`, but with NaN for masked ones.
 
@@ -49,14 +53,14 @@ class Stored:
             )
         if offers(a, "toarray"):
             raise TypeError(f"a must be {expected}, got a sparse matrix. Pass a.toarray().")
-        if is_array(a) and (is_irregular(a) or str(a.dtype) == "object"):
+        if is_array(a) and (is_irregular(a) or _kind(a.dtype) == "O"):
             a = plain_array(a)
         self.lazy = is_lazy(a)
         array: UserArray
         array = LazyArray(a, max_memory) if self.lazy else a if is_array(a) else plain_array(a)
         self.home = backend_of(array)
         xp, dtype = self.home.xp, array.dtype
-        if not xp.isdtype(dtype, ("numeric", "bool")) or str(dtype).startswith("timedelta"):
+        if not xp.isdtype(dtype, ("numeric", "bool")) or _kind(dtype) == "m":
             raise TypeError(f"a must be {expected}, got dtype {dtype}")
         self.shape: tuple[int, ...] = tuple(map(int, array.shape))
         self.size = math.prod(self.shape)

@@ -8,9 +8,9 @@ from .record import Record
 from .result import (
     DEFAULT_RTOL,
     Result,
+    new_result,
     relative_error,
     spread_errors,
-    unmeasured_result,
     with_record,
 )
 from .sensitivity import Sobol
@@ -21,6 +21,6 @@ __all__ = [
     "DEFAULT_RTOL", "Blend", "Core", "FourierSeries", "Kernel", "Kernels", "Link",
     "Measure", "Part", "Polynomials", "Record", "Result", "Sobol", "View", "blend_of", "blended",
     "distances", "integrated",
-    "leading_sign", "leading_terms", "load", "merged", "new_figure", "relative_error",
-    "spread_errors", "unmeasured_result", "with_record",
+    "leading_sign", "leading_terms", "load", "merged", "new_figure", "new_result",
+    "relative_error", "spread_errors", "with_record",
 ]  # fmt: skip

@@ -12,7 +12,7 @@ from . import sensitivity
 from .blend import Blend, Integrand, Measure, Moments
 from .groups import Groups, read_groups
 from .per_output import PerOutput
-from .result import Result, unmeasured_result
+from .result import Result, new_result
 from .terms import merged
 
 _WORK = 2**26  # of one replicate, in terms and kernels at points: all take a few seconds at most
@@ -124,6 +124,6 @@ def integrated(rough: Blended, enough: np.ndarray) -> Blended:
             break
     k, c = merged(np.vstack([rough._k, origin]), np.vstack([rough._columns, mean - integrand.mean]))
     backend, c = backend_of(rough.coefficients), c.reshape(-1, *rough._c.shape[1:])
-    result = blended(unmeasured_result(backend, rough._domain, k, c), rough._blend, rough._measure)
+    result = blended(new_result(backend, rough._domain, k, c), rough._blend, rough._measure)
     result._moments = moments
     return result

@@ -196,10 +196,11 @@ class Result(FourierSeries):
         )
 
 
-def unmeasured_result(
-    backend: Backend, domain: Domain, k: np.ndarray, c: np.ndarray, real: bool = False
-) -> Result:
-    """A result on the backend's device, of which nothing is measured yet.
+def new_result(
+    backend: Backend, domain: Domain, k: np.ndarray, c: np.ndarray, real: bool = False,
+    record: Record | None = None,
+) -> Result:  # fmt: skip
+    """A result on the backend's device. Without a `record`, nothing of it is measured yet.
 
     If `real`, its values are the real part of the sum even where terms lack their conjugates.
     """
@@ -207,7 +208,7 @@ def unmeasured_result(
     result._assemble(k, c, domain)
     result._real |= real
     result._move(backend)
-    result._keep(Record(0, math.inf, False, ""))
+    result._keep(record or Record(0, math.inf, False, ""))
     return result
 
 

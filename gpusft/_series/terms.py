@@ -28,6 +28,9 @@ def leading_sign(k: np.ndarray) -> np.ndarray:
 
 
 def is_conjugate_symmetric(k: np.ndarray, c: np.ndarray, domain: Domain) -> bool:
+    parts = np.sort(c.imag, axis=0)
+    if (parts != -parts[::-1]).any():  # which is far quicker to see
+        return False
     partner = RowIndex(k).find(domain.mirror(k))
     return bool((partner >= 0).all() and np.array_equal(c[partner], c.conj()))
 

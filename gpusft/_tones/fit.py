@@ -25,6 +25,9 @@ _SETTLED = 0.01
 """A fit ends when no tone's next step would gain this share of the noise's level. That step is a
 tenth of a standard error, and is still taken."""
 
+_LAST_STEP = 2e-7
+"""Of the standard deviation. Without noise, a step so small leaves its square."""
+
 _REACH = 0.5
 """In bins, of one step."""
 
@@ -136,7 +139,9 @@ class _Descent:
         levels = np.pad(
             np.where(levels > 0, levels, np.inf), [(0, 0), (first, 0)], constant_values=np.inf
         )
-        rounding = data.total[rows] * data.least[rows] ** 2 / 4
+        rounding = (
+            data.total[rows] * np.maximum(data.least / 2, _LAST_STEP * data.deviation)[rows] ** 2
+        )
         for _ in range(steps):
             point = self._moved(at, solved[at, ..., 0])
             gains = np.abs(np.sum(solved[at, ..., 0] * solved[at, ..., 1], axis=2))

@@ -40,7 +40,7 @@ def grow(state: State, rows: np.ndarray) -> None:
         state.full[rows] = new.any(axis=1) & (model.counts >= state.most)
         new = first_of(new, room := state.limit[rows] - model.counts)
         idle = ~(new.any(axis=1) | dropped)
-        crowded, lobed = rows[idle & survey.crowded[rows]], data.lobes.are_high
+        crowded, lobed = state.crowded(rows[idle]), data.lobes.are_high
         found = np.append(
             _try_together(state, crowded[~lobed[crowded]]),
             _try_in_turn(state, crowded[lobed[crowded]]),
@@ -126,9 +126,10 @@ def add_bumps(state: State, rows: np.ndarray) -> np.ndarray:
 
     Returns the rows that got one.
     """
-    rows = rows[state.survey.bump[rows].any(axis=1)]
+    if not len(rows := state.crowded(rows)):
+        return rows
     model, bumps = state.model[rows], state.survey.peaks(rows)
-    bumps = replace(bumps, blur=state.survey.bump[rows])
+    bumps = replace(bumps, blur=state.data.bumps(rows, state.survey.of(rows)))
     rivals = model.with_tones(bumps.only(bumps.blur > 0))
     # Of a band's peaks only the highest counts, and only if no tone stands for the band already.
     sizes = np.hstack([np.where(model.blur > 0, np.inf, 2 * np.abs(model.c)), np.abs(bumps.c)])

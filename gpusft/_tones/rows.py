@@ -93,13 +93,8 @@ class Rows(ABC):
         return self.fetch(piece, values.shape[1], self.all)[0]
 
     def _largest(self, rows: Array) -> Array:
-        """Of the real and imaginary parts. It is not finite if one of them is not."""
-        xp = self.backend.xp
-        sizes = [
-            xp.max(xp.abs(p), axis=1)
-            for p in ([rows] if self.real else [xp.real(rows), xp.imag(rows)])
-        ]
-        return xp.maximum(sizes[0], sizes[-1])
+        """It is not finite if an entry is not."""
+        return self.backend.xp.max(self.backend.xp.abs(rows), axis=1)
 
     def _without_gaps(self, raw: Array, times: Times) -> tuple[Array, Array | None, np.ndarray]:
         """The values, the weights if any are missing, and the size of each row's largest."""
@@ -197,7 +192,7 @@ class Rows(ABC):
         ]
 
     def misses(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
-        """The RMS and about the largest of what the tones leave of all rows, without a taper."""
+        """The RMS and the largest of what the tones leave of all rows, without a taper."""
 
         def piece(*some: np.ndarray) -> tuple[Array, Array]:
             residual, squares = self.work.residual(self.plain, *some)
@@ -224,6 +219,10 @@ class Rows(ABC):
             return np.asarray(least)
         rounded = (white <= (_ROUNDED * step) ** 2) & (self.deviation[rows] >= _LEVELS * step)
         return np.asarray(np.maximum(least, rounded * _ROUNDING_TONE * step))
+
+    def bumps(self, rows: np.ndarray, survey: Survey) -> np.ndarray:
+        """For the peaks that lie in a band which stands out as a whole, half its width. Else 0."""
+        return np.zeros(survey.f.shape)
 
     @abstractmethod
     def _peaks_of_gaps(self, gaps: Entries, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

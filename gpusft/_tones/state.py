@@ -52,6 +52,11 @@ class State:
     def faintest(self, rows: np.ndarray) -> np.ndarray:
         return self.data.faintest(rows, self.survey.white[rows])
 
+    def crowded(self, rows: np.ndarray) -> np.ndarray:
+        """Those rows whose residual is more than rounding, and may be more than noise."""
+        rows = rows[self.survey.crowded[rows]]
+        return np.asarray(rows[np.abs(self.survey.c[rows]).max(axis=1) > self.faintest(rows)])
+
     def fitted(self, rows: np.ndarray, model: Model) -> Model:
         return best_aliases(self.data, rows, fit(self.data, rows, model))
 

@@ -141,8 +141,8 @@ class StridedRows(Rows):
         deeper = (lacking & self._affords(2, _DEEP)) | self._affords(4, _SHALLOW)
         unread = (self.gave_up[rows] & self._affords(1, _PATIENT)) | (may_hide & deeper)
         crowded = self.lobes.are_high[rows] & (peaks & (value != 0)).any(axis=1)
-        floors, bump = floor[:, None] * folded.unit, np.zeros(f.shape)
-        survey = Survey(f, sides * value, sharp, level, bump, white, floors, crowded, unread)
+        floors = floor[:, None] * folded.unit
+        survey = Survey(f, sides * value, sharp, level, white, floors, crowded, unread)
         return self._with_levels(rows, model, folded, white), survey
 
     def detectable(self, level: np.ndarray) -> np.ndarray:

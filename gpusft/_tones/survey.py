@@ -18,7 +18,7 @@ def thresholds(bins: float, freedom: np.ndarray) -> np.ndarray:
     F. Between the bins it has further chances, about as many as its root (Davies's bound).
     """
     freedom, ratio = np.maximum(freedom, 0.5), np.float64(10.0)
-    for _ in range(3):
+    for _ in range(2):
         chances = max(bins, 1.0) * np.sqrt(ratio / (1 + ratio / freedom))
         ratio = freedom * np.expm1(np.log(chances / _FALSE_ALARMS) / freedom)
     return np.asarray(ratio)
@@ -45,8 +45,6 @@ class Survey(NamedTuple):
     """Whether a peak stands out of the noise around it."""
     level: np.ndarray
     """Of that noise."""
-    bump: np.ndarray
-    """If a peak lies in a band that stands out as a whole, half its width. Else 0."""
     white: np.ndarray
     """The level over a row's whole spectrum."""
     floors: np.ndarray

@@ -163,14 +163,14 @@ class WholeRows(Rows):
         low = np.minimum(
             quiet(floors.levels), np.where(self.lobes.are_high[rows], white / 3, np.inf)
         )
-        loud, bump = power.max(axis=1) > 2 * threshold.min(axis=1) * low, np.zeros(f.shape)
-        # A row whose sharp peaks hold most of it will be surveyed again without them.
-        if len(
-            some := np.flatnonzero(loud & (np.sum(power * sharp, axis=1) < white * self._bins / 2))
-        ):
-            bump[some] = replace(floors, levels=floors.levels[some]).bumps(f[some], power[some])
+        loud = power.max(axis=1) > 2 * threshold.min(axis=1) * low
         crowded, unread = loud | (self.freedom(rows, 0) <= _SHORT), np.zeros(len(rows), bool)
-        return Survey(f, c, sharp, level, bump, white, floors.levels, crowded, unread)
+        return Survey(f, c, sharp, level, white, floors.levels, crowded, unread)
+
+    def bumps(self, rows: np.ndarray, survey: Survey) -> np.ndarray:
+        unit = (self.total[rows] / (1 + self.real)) ** 2 / np.maximum(self.squares[rows], 1e-9)
+        floors = Floors(survey.floors, BLOCK / self._size, self.real)
+        return floors.bumps(survey.f, np.abs(survey.c) ** 2 * unit[:, None])
 
     def detectable(self, level: np.ndarray) -> np.ndarray:
         freedom = np.minimum(self.freedom(self.all, 1) / 2, BLOCK * _EFFICIENCY)

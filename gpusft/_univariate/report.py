@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,9 @@ from .._series import (
     DEFAULT_RTOL,
     Record,
     Result,
+    new_result,
     relative_error,
     spread_errors,
-    unmeasured_result,
-    with_record,
 )
 from .._verdicts import Cause, Note, Sight, of_transform
 from .discrete import DiscreteSFT
@@ -137,11 +137,16 @@ def report(
         of_array=context.of_array, leaking=context.leaking,
     )  # fmt: skip
     record = Record(found.samples, error, error <= tolerance, message, (), found.spread_error)
-    return with_record(series_of(backend, place(k[keep]), c[keep], real), record)
+    return series_of(backend, place(k[keep]), c[keep], real, record)
 
 
-def series_of(backend: Backend, k: np.ndarray, c: np.ndarray, real: bool) -> Result:
-    return unmeasured_result(backend, Domain(k.shape[1]), k, c, real)
+_torus = lru_cache(maxsize=8)(Domain)
+
+
+def series_of(
+    backend: Backend, k: np.ndarray, c: np.ndarray, real: bool, record: Record | None = None
+) -> Result:
+    return new_result(backend, _torus(k.shape[1]), k, c, real, record)
 
 
 def function_causes(reach: int) -> list[Cause]:

@@ -17,8 +17,9 @@ _CHECK_ENTRIES, _CHECK_SHARE = 4096, 256
 """Entries are cheap, so so many are checked, or one in so many of a short vector. They meet
 dropouts in a thousandth of the entries 49 times in 50."""
 
-_COVERED = 2**13
-"""The random entries of an array take every index of an axis up to this length."""
+_COVERED, _SURELY_MET = 2**13, 16
+"""The random entries of an array take every index of an axis up to this length. With so many for
+each index, they do so by chance."""
 
 SHORT = 500_000
 """Up to this length, a sum over all entries takes a small part of the shortest search."""
@@ -70,7 +71,7 @@ class EntryCheck:
 
     @cached_property
     def _entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Two lists of indices, their sums, the entries at those, and the entries at the ends.
+        """Two lists of digits, their sums, the entries at those, and the entries at the ends.
 
         Such sums are pairwise independent, which is all that the variance of a mean asks for, and
         the series at all of them is one small matrix product.
@@ -78,15 +79,13 @@ class EntryCheck:
         count, length, group = self._count, self._reader.bandwidth, self._reader.group
         addends = self._rng.integers(length, size=(2, math.isqrt(count - 1) + 1))
         first, second = map(group.digits, addends)
-        if len(group.sides) > 1:
-            for axis, side in enumerate(group.sides):
-                self._cover(
-                    side, *(a[:, axis] for a in ((first, second), (second, first))[axis % 2])
-                )
-            addends = np.stack([group.keys(first), group.keys(second)])
-        index = group.keys(first[:, None] + second).ravel()[:count]
+        for axis, side in enumerate(group.sides if len(group.sides) > 1 else ()):
+            if count < _SURELY_MET * side:
+                lists = first[:, axis], second[:, axis]
+                self._cover(side, *lists[:: (-1) ** axis])
+        index = group.sums(first, second).ravel()[:count]
         values = to_host(self._reader.entries(np.append(index, _ENDS % length)))[0]
-        return addends, index, values[:count], values[count:]
+        return np.concatenate([first, second]), index, values[:count], values[count:]
 
     def _cover(self, side: int, fine: np.ndarray, coarse: np.ndarray) -> None:
         """Set some digits of two lists so that their sums take every value of an axis.
@@ -96,9 +95,8 @@ class EntryCheck:
         """
         if (root := math.isqrt(side - 1) + 1) <= len(fine):
             for digits, step in ((fine, 1), (coarse, root)):
-                digits[self._rng.permutation(len(digits))[:root]] = digits[0] + step * np.arange(
-                    root
-                )
+                values = (digits[0] + step * np.arange(root)) % side
+                digits[self._rng.permutation(len(digits))[:root]] = values
 
     def _waves(self, index: np.ndarray, k: np.ndarray) -> np.ndarray:
         return self._reader.group.waves(self._reader.group.digits(index), k)
@@ -140,11 +138,12 @@ class EntryCheck:
     def _misses(self, k: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the terms leave of the random entries, and of the ends and the largest entry."""
         reader, (addends, _, truth, ends) = self._reader, self._entries
-        side, (top, peak) = addends.shape[1], reader.peak
-        index = np.concatenate([*addends, _ENDS % reader.bandwidth, [top]])
+        side, (top, peak) = len(addends) // 2, reader.peak
+        others = reader.group.digits(np.append(_ENDS % reader.bandwidth, top))
+        index = np.concatenate([addends, others])
         sums, left = np.zeros((side, side), complex), np.append(ends, peak)
         for some in spans(len(c), min(reader.backend.block_bytes // 16, _TABLE) // len(index)):
-            table = self._waves(index, k[some])
+            table = reader.group.waves(index, k[some])
             sums += (table[:side] * c[some]) @ table[side : 2 * side].T
             left -= table[2 * side :] @ c[some]
         return truth - sums.ravel()[: len(truth)], left

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from .._backend import SPREAD, Group, prime_factors
 
-SMALLEST = 512
-"""Columns of a windowed round."""
+SMALLEST, USUAL = 512, 2048
+"""Columns of a round. Below the usual number, the calls take longer than the entries."""
 
 
 def fast_size(size: float) -> int:
@@ -29,7 +29,7 @@ def _subgroup(group: Group, wanted: float) -> tuple[int, ...]:
     sizes = [group.period]
     for order in group.orders[1:]:
         missing = wanted / math.prod(sizes)
-        size = min(_divisors(order), key=lambda n: max(n / missing / 2, missing / n))
+        size = min(_divisors(order), key=lambda n: max(n / missing, missing / n))
         if size == 1:
             break
         sizes.append(size)
@@ -54,7 +54,7 @@ class Plan:
         A line that would cover much of its period is taken whole, which spares it the window.
         """
         windowed = 4 * size <= group.period or group.is_cyclic
-        sizes = (size,) if windowed else _subgroup(group, size / SPREAD)
+        sizes = (size,) if windowed else _subgroup(group, max(size / SPREAD, min(size, USUAL)))
         steps, widest = [], 2.0
         for i, order in enumerate(group.orders):
             if sizes[i : i + 1] != (order,):

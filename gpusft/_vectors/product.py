@@ -55,7 +55,7 @@ class Terms(NamedTuple):
 
 
 def _axis_waves(x: np.ndarray, k: np.ndarray, side: int) -> np.ndarray:
-    return Group([side]).waves(x[:, None], k[:, None])
+    return Group.of(side).waves(x[:, None], k[:, None])
 
 
 def _along_axes(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:

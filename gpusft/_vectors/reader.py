@@ -27,7 +27,7 @@ class Reader(Lines):
         super().__init__(backend, np.array([-((stored.size - 1) // 2)]), stored.size)
         self.stored, self._home, self._axes = stored, stored.home, axes
         self.backend, self.rounds = backend, backend.rounds()
-        self.group = Group([side for side in stored.shape if side > 1] or [1])
+        self.group = Group.of(*[side for side in stored.shape if side > 1] or [1])
         self.real, self.precision = stored.real, stored.precision
         self.samples = 0
         """The entries read, counting repeats."""

@@ -18,7 +18,7 @@ from .._arrays import Array
 from .._backend import SPREAD, Strides, blas_threads_for, to_host
 from .check import EntryCheck
 from .goal import Goal
-from .plan import SMALLEST, Plan, fast_size
+from .plan import SMALLEST, USUAL, Plan, fast_size
 from .product import Levels, ProductSearch, Terms
 from .reader import Reader
 from .spectrum import Spectrum
@@ -29,8 +29,8 @@ _COLUMNS = 32
 _PER_PEAK = 1.5
 """The terms to expect behind a peak that could not be read."""
 
-_USUAL, _LARGEST_START = 2048, 2**15
-"""Sizes of a round. Below the usual one, the calls take longer than the entries."""
+_LARGEST_START = 2**15
+"""Of a round."""
 
 _GROWTH = 8
 """Of a round that has shown nothing, which is also the most from one round to the next."""
@@ -52,8 +52,9 @@ _WIDEST_RATIO = 2.0**20
 _RATIO_PER_HEIGHT = 0.6
 """Times a peak's height over the floor's. A wrong turn then lies five standard deviations off."""
 
-_READABLE = 60.0
-"""The squared height over the floor that a round aims at. Lower ones need too many rows."""
+_READABLE = {True: (30.0, 2.0), False: (20.0, 1.5)}
+"""With and without a window: the squared height over the floor that a round aims at, as lower ones
+need too many rows, and a reserve on it. Under a window a peak may be read beside its top."""
 
 _MISFIT = 3.0
 """In floors. Noise alone leaves more in one reading of fifty."""
@@ -119,7 +120,7 @@ _HEAPED = 1 / 2
 
 def expected_reads(sparsity: int | None) -> int:
     """What the search costs on exact data, in entries. The later rounds add up to the first."""
-    size = _USUAL if sparsity is None else fast_size(_COLUMNS * sparsity)
+    size = USUAL if sparsity is None else fast_size(_COLUMNS * sparsity)
     return 2 * _FEWEST_ROWS * size + _USUAL_ROUNDS * _ROUND_COST
 
 
@@ -173,7 +174,7 @@ class Search:
     def run(self, budget: float) -> bool:
         """Whether the search came to its end within `budget` entries, and within the memory."""
         goal, room = self._goal, self._reader.backend.max_memory // _BYTES
-        size = _USUAL if goal.sparsity is None else min(_COLUMNS * goal.sparsity, _LARGEST_START)
+        size = USUAL if goal.sparsity is None else min(_COLUMNS * goal.sparsity, _LARGEST_START)
         size, ratio, idle, stuck = fast_size(size), _WIDEST_RATIO, 0, 0
         has_peaks, history = True, []
         while stuck < _PATIENCE:
@@ -206,9 +207,11 @@ class Search:
             idle, has_peaks = 0 if len(self.k) > known else idle + 1, len(left) > 0
             stuck = stuck + 1 if idle and size < wanted_size else 0
             if len(left):
-                size, ratio = self._for_peaks(spectrum, left, plan.worth, reached, idle)
+                size, ratio = self._for_peaks(spectrum, left, plan, reached, idle)
             else:
-                deeper = _GROWTH * reached if reached >= depth or not len(self.k) else 0
+                deeper = (
+                    max(_GROWTH * size, 2 * reached) if reached >= depth or not len(self.k) else 0
+                )
                 size, ratio = fast_size(max(depth, deeper)), _WIDEST_RATIO
         return False
 
@@ -283,7 +286,10 @@ class Search:
         """The buckets of these entries, less the terms that are known."""
         rounds, rows = self._rounds, self._reader.rows(strides)
         self._choose_scale()
-        rows = rounds.taper(rows, self._scale) if strides.windowed else rows * self._scale
+        if strides.windowed:
+            rows = rounds.taper(rows, self._scale)
+        else:
+            rows *= self._scale
         buckets = self._transform(rows, strides)
         return rounds.add_peaks(buckets, strides, self.k, -self._c) if len(self.k) else buckets
 
@@ -444,11 +450,11 @@ class Search:
         return True
 
     def _for_peaks(
-        self, spectrum: Spectrum, left: np.ndarray, worth: float, size: float, idle: int
+        self, spectrum: Spectrum, left: np.ndarray, last: Plan, size: float, idle: int
     ) -> tuple[int, float]:
         """The size and the ratio that give the peaks room, and lift the lowest from the floor.
 
-        The last round was `worth` less than its `size` if the group has nothing nearer to that.
+        The `last` round was worth less than its `size` if the group has nothing nearer to that.
         """
         left = left[left >= min(_CLEAR * spectrum.floor, left.max() / _FAR_HIGHER)]
         needed = _COLUMNS * _PER_PEAK * len(left)
@@ -456,17 +462,17 @@ class Search:
             needed = max(needed, size * (2 if idle > 1 or spectrum.crowded else 1))
         if spectrum.crowded:
             return fast_size(min(needed, _GROWTH * size)), _WIDEST_RATIO
-        height = float(left.min()) / spectrum.floor
-        larger = fast_size(min(max(needed, worth * _READABLE / height), _GROWTH * size))
-        height *= Plan.of(self._group, larger, _WIDEST_RATIO).worth / worth
-        # Half the power is in reserve: a peak may be two tones, or be read beside its top.
-        ratio = _RATIO_PER_HEIGHT * math.sqrt(max(height, _READABLE) / 2)
+        readable, reserve = _READABLE[last.columns < self._group.period]
+        height = float(left.min()) / spectrum.floor / reserve
+        larger = fast_size(min(max(needed, last.worth * readable / height), _GROWTH * size))
+        height *= Plan.of(self._group, larger, _WIDEST_RATIO).worth / last.worth
+        ratio = _RATIO_PER_HEIGHT * math.sqrt(max(height, readable))
         return larger, min(ratio, _WIDEST_RATIO)
 
     def _depth(self, spectrum: Spectrum) -> float:
         """The size of a look into a floor that has no peaks: it may be noise, or many tones."""
         sparsity, terms = self._goal.sparsity, len(self.k)
-        size = max(_COLUMNS * max(2 * (sparsity or 0), terms), _USUAL)
+        size = max(_COLUMNS * max(2 * (sparsity or 0), terms), USUAL)
         if self._is_within(spectrum.energy, self._goal.tolerance) or 0 < (sparsity or 0) <= terms:
             return size
         share = _SHALLOW if sparsity is None else _DEEP

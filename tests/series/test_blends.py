@@ -23,7 +23,7 @@ from gpusft._series import (
     View,
     blended,
     integrated,
-    unmeasured_result,
+    new_result,
     with_record,
 )
 
@@ -45,7 +45,7 @@ def by_hand():
         plain = View({}, np.zeros(2), np.zeros(2), np.eye(2))
         parts.append(Part(plain, core, Link(np.zeros(2), np.ones(2)), np.arange(2)))
     domain = Domain.of_inputs({"a": (1, 3), "b": (0, 1)})
-    series = unmeasured_result(HOST, domain, np.eye(2, dtype=int), np.array([[0.1, 0], [0, -1]]))
+    series = new_result(HOST, domain, np.eye(2, dtype=int), np.array([[0.1, 0], [0, -1]]))
     result = blended(series, Blend("by hand", tuple(parts), np.array([0, 4.0])), Measure.of(domain))
     return with_record(
         integrated(result, np.full(2, 1e-3)), Record(9, 0.1, False, "", [], 0.2, outliers=[3, 5])

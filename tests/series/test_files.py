@@ -14,7 +14,7 @@ from scipy import special, stats
 import gpusft
 from gpusft._backend import HOST
 from gpusft._inputs import Domain
-from gpusft._series import Record, files, unmeasured_result, with_record
+from gpusft._series import Record, files, new_result, with_record
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -42,7 +42,7 @@ def stored_inputs():
         "wear": stats.lognorm(0.5), "gust": stats.t(3), "wait": stats.expon(),
     }  # fmt: skip
     k, c = np.diag([1, 1, 0, 1, 1, 1, 1]), np.outer(np.arange(1, 8), [1, 2])
-    result = unmeasured_result(HOST, Domain.of_inputs(inputs, ["angle"]), k, c)
+    result = new_result(HOST, Domain.of_inputs(inputs, ["angle"]), k, c)
     failed, held_out = [[1, 2, 9.81, 3, 4, 5, 6]], ([[1, 2], [3, 5]], [[1.5, 2], [3, 4j]])
     record = Record(50, 0.01, False, "Out of samples.", [[20, 0.1]], [0.02, 0.03], failed, held_out)
     return with_record(result, record)
@@ -106,7 +106,7 @@ def test_format_version_2(name):
 def test_held_out_values_stay_small_and_keep_the_worst_output(tmp_path):
     truth = np.random.default_rng(0).random((5000, 200))
     spread = np.where(np.arange(200) == 77, 0.5, 0.01)
-    series = unmeasured_result(HOST, Domain(1), np.array([[1]]), np.ones((1, 200)))
+    series = new_result(HOST, Domain(1), np.array([[1]]), np.ones((1, 200)))
     result = with_record(series, Record(1, 0.1, False, "", [], spread, None, (truth, -truth)))
     result.save(tmp_path / "a.npz")
     assert (tmp_path / "a.npz").stat().st_size < 50_000 and series.samples == 0
@@ -117,7 +117,7 @@ def test_held_out_values_stay_small_and_keep_the_worst_output(tmp_path):
 
 
 def test_one_output_has_a_plain_spread_error():
-    result = unmeasured_result(HOST, Domain(1), np.array([[1]]), np.ones(1))
+    result = new_result(HOST, Domain(1), np.array([[1]]), np.ones(1))
     result = with_record(result, Record(1, 0.1, False, "", [], np.array([0.25])))
     stored = pickle.loads(pickle.dumps(result)).spread_error
     assert stored == 0.25 and type(stored) is float

@@ -11,7 +11,7 @@ import gpusft
 from gpusft import FourierSeries
 from gpusft._backend import HOST
 from gpusft._inputs import Domain
-from gpusft._series import Record, relative_error, spread_errors, unmeasured_result, with_record
+from gpusft._series import Record, new_result, relative_error, spread_errors, with_record
 from gpusft._series.bounds import SAFETY
 
 NAMES = ("load $F_1$", "a<b", "g", "荷重 θ")
@@ -21,7 +21,7 @@ C = np.sqrt([25, 0.4, 0.25, 0.2, 0.1, 0.05])
 
 
 def result_of(c, spread_error, error=np.inf, k=K, domain=DOMAIN):
-    series = unmeasured_result(HOST, domain, k, np.asarray(c))
+    series = new_result(HOST, domain, k, np.asarray(c))
     return with_record(series, Record(100, error, False, "", spread_error=spread_error))
 
 
@@ -77,11 +77,11 @@ def test_a_run_on_few_samples_bounds_the_closed_form():
     assert result.failed.shape == (0, 4)
 
 
-def test_a_plain_series_is_exact_and_an_unmeasured_result_is_unknown():
+def test_a_plain_series_is_exact_and_an_new_result_is_unknown():
     indices = FourierSeries(K, C).sobol()
     assert np.array_equal(indices.total_bounds, [indices.total] * 2)
     assert np.array_equal(indices.first_bounds, [indices.first] * 2)
-    for result in (unmeasured_result(HOST, DOMAIN, K, C), result_of(C, np.inf), result_of(C, 0.9)):
+    for result in (new_result(HOST, DOMAIN, K, C), result_of(C, np.inf), result_of(C, 0.9)):
         assert np.array_equal(result.sobol().total_bounds, [[0, 0, 0, 0], [1, 1, 0, 1]])
         assert result.mean_error == result.variance_error == np.inf
 
@@ -89,11 +89,11 @@ def test_a_plain_series_is_exact_and_an_unmeasured_result_is_unknown():
 def least_squares(f):
     """A fit in the terms K, measured on other points."""
     x = DOMAIN.from_unit(HOST, np.random.default_rng(1).random((200, 4)))
-    basis = unmeasured_result(HOST, DOMAIN, K, np.eye(6))(x)
+    basis = new_result(HOST, DOMAIN, K, np.eye(6))(x)
     y = f(x, basis)
     c = np.linalg.lstsq(basis[:100], y[:100] - y[0])[0]
     c[0] += y[0]
-    truth, found = y[100:], unmeasured_result(HOST, DOMAIN, K, c)(x[100:])
+    truth, found = y[100:], new_result(HOST, DOMAIN, K, c)(x[100:])
     return result_of(c, spread_errors(truth, found), relative_error(truth, found))
 
 

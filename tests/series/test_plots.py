@@ -14,7 +14,7 @@ import gpusft
 from gpusft import FourierSeries
 from gpusft._backend import HOST
 from gpusft._inputs import Domain
-from gpusft._series import Record, unmeasured_result, with_record
+from gpusft._series import Record, new_result, with_record
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +32,7 @@ def panels(series, *output):
 
 
 def result_of(domain, k, c, **record):
-    series = unmeasured_result(HOST, domain, np.array(k), np.array(c))
+    series = new_result(HOST, domain, np.array(k), np.array(c))
     return with_record(series, Record(100, 0.05, False, "", **{"spread_error": 0.05} | record))
 
 

@@ -11,7 +11,7 @@ import gpusft
 from gpusft import FourierSeries, problems
 from gpusft._backend import HOST, to_host
 from gpusft._inputs import Domain
-from gpusft._series import spread_errors, unmeasured_result
+from gpusft._series import new_result, spread_errors
 
 from ..support import CROSS, direct
 
@@ -101,9 +101,7 @@ def test_moments_and_sobol_indices_match_quadrature():
 
 def test_a_real_series_with_lone_terms_has_the_moments_of_its_values():
     k = np.array([[0, 0], [4, 0], [1, 1], [-1, -1], [0, 2]])
-    series = unmeasured_result(
-        HOST, Domain(2), k, np.array([1 + 2j, 3, 1j, 0.5, 1 - 1j]), real=True
-    )
+    series = new_result(HOST, Domain(2), k, np.array([1 + 2j, 3, 1j, 0.5, 1 - 1j]), real=True)
     values = series(np.stack(np.meshgrid(*[np.arange(16) / 16] * 2, indexing="ij"), axis=-1))
     first = [values.mean(axis=1).var(), values.mean(axis=0).var()] / values.var()
     assert np.isclose(series.mean, values.mean()) and np.isclose(series.variance, values.var())

@@ -22,7 +22,7 @@ _AT_REST = 56
 
 
 def _plain(*arrays: np.ndarray) -> list[np.ndarray]:
-    return [np.require(array, requirements=["C", "A"]) for array in arrays]
+    return [a if a.flags.c_contiguous and a.flags.aligned else a.copy() for a in arrays]
 
 
 class CpuSinusoids(Sinusoids):
