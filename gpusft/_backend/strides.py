@@ -72,6 +72,11 @@ class Strides:
         return max((i + 1 for i, size in enumerate(self.sizes) if size > 1), default=1)
 
     @property
+    def sides(self) -> tuple[int, ...]:
+        """Of one row as an array in C order."""
+        return self.sizes[self.rank - 1 :: -1]
+
+    @property
     def windowed(self) -> bool:
         return self.sizes[0] < self.group.period
 

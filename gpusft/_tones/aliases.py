@@ -20,7 +20,8 @@ _LEAST_TRIALS, _WORK = 4, 2e6
 _SIGN = 3.0
 """In levels. Moves are tried if a further tone at some alias would explain so much."""
 
-_MOST_MOVES = 20
+_MOST_MOVES, _MOST_TONES = 10, 24
+"""After one fit; and in a row whose tones are still moved, as each trial fits them all."""
 
 _MISLEADING, _ABOVE_MISFIT = 0.5, 10.0
 """The height of a lobe, and the amplitude over the misfit, for `alias_errors`."""
@@ -39,6 +40,7 @@ def _trials(
 ) -> tuple[np.ndarray, Model]:
     """Models with one tone moved to where the residual asks for it, and whose row each is."""
     offsets, gains = data.lobes.offsets[rows, None, :], data.lobes.gains[rows, None, :]
+    gains = gains * (np.abs(gains) ** 2 < 1 - _TWIN)  # a twin fits no better
     f = (model.f[..., None] + offsets).reshape(len(rows), -1)
     c = (model.c[..., None] * gains.conj()).reshape(f.shape)
     total = np.maximum(data.total[rows, None], 1e-9)
@@ -63,7 +65,9 @@ def _trials(
 
 def best_aliases(data: Rows, rows: np.ndarray, model: Model) -> Model:
     """With tones moved to their aliases, as long as that leaves less of a row."""
-    at = np.flatnonzero(data.lobes.are_high[rows] & (model.counts > 0))
+    at = np.flatnonzero(
+        data.lobes.are_high[rows] & (model.counts > 0) & (model.counts <= _MOST_TONES)
+    )
     for _ in range(_MOST_MOVES):
         if not len(at):
             break
@@ -76,6 +80,8 @@ def best_aliases(data: Rows, rows: np.ndarray, model: Model) -> Model:
         if not len(owners):
             break
         trial = fit(data, rows[at[owners]], trial, _STEPS)
+        # A fit that has not settled gains from further steps without any move.
+        squares = data.residual_squares(rows[at], fit(data, rows[at], part, _STEPS))
         gain = squares[owners] - data.residual_squares(rows[at[owners]], trial)
         order = np.lexsort((-gain, owners))
         best = order[np.unique(owners[order], return_index=True)[1]]

@@ -1,6 +1,7 @@
 """All rows of an array, in pieces that fit the memory: short rows whole, and long ones strided."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .findings import Findings, findings, joined
 from .fit import most_tones
 from .search import search
 from .source import Source
+from .state import TooManyRowsError
 from .strided import StridedRows
 from .tones import Tones, tones_of
 from .whole import WholeRows
@@ -33,7 +35,7 @@ _SPARE_TONES = 16
 _EXACT = 1e-6
 """An error that leaves no tone to look for."""
 
-_ROW_BYTES = 2**14
+_ROW_BYTES = 2**15
 """For a row's peaks and tones, whatever its length."""
 
 
@@ -83,6 +85,12 @@ class _Batch:
 
     def solve(self, numbers: np.ndarray) -> list[tuple[np.ndarray, Findings]]:
         """Later findings for a row replace earlier ones."""
+        with suppress(TooManyRowsError):
+            return self._solve(numbers)
+        parts = np.array_split(numbers, min(4, len(numbers)))
+        return [found for part in parts for found in self.solve(part)]
+
+    def _solve(self, numbers: np.ndarray) -> list[tuple[np.ndarray, Findings]]:
         if not self.strided:
             return [self._whole(numbers)]
         found, again = self._strided(numbers)

@@ -92,7 +92,7 @@ class _Descent:
         f, c, held = point
         i, j = pairs(f.shape[1])
         turning = ~(data.real & ((f == 0) | (f == 0.5)))
-        free = self._moving[at, :, None] & np.stack([turning | True, turning, ~held], axis=2)
+        free = self._moving[at, :, None] & np.stack([np.ones_like(held), turning, ~held], axis=2)
 
         def evaluate(
             rows: np.ndarray, f: np.ndarray, c: np.ndarray, turns: np.ndarray, free: np.ndarray,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._backend import Entries, Sinusoids, Times, to_host
+from .._backend import Entries, Sinusoids, Times, spans, to_host
 from .model import Model
 from .source import Source
 from .survey import Survey
@@ -83,8 +83,16 @@ class Rows(ABC):
     def fetch(
         self, work: Callable[..., tuple[Array, ...]], entries: int, *arrays: np.ndarray
     ) -> list[np.ndarray]:
-        """What `work` makes of these rows of so many `entries`, on the host."""
-        return [np.array(to_host(a)) for a in self.work.in_pieces(work, entries, *arrays)]
+        """What `work` makes of these rows of so many `entries`, on the host.
+
+        Trials may name each row many times, and are then taken in parts that fit the memory.
+        """
+        fitting = self.backend.max_memory // (4 * self.work.entry_bytes * max(entries, 1))
+        parts = [
+            [to_host(a) for a in self.work.in_pieces(work, entries, *(a[part] for a in arrays))]
+            for part in spans(len(arrays[0]), max(len(self.all), fitting))
+        ]
+        return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
 
     def _of_each(self, reduce: Callable[[Array], Array], values: Array) -> np.ndarray:
         def piece(rows: np.ndarray) -> tuple[Array]:

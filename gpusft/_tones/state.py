@@ -22,6 +22,13 @@ _SAME, _TRIES = 0.3, 2
 _SHADOW = 3.0
 """In bins. No peak is taken so near to a cloud."""
 
+_PAIR_BYTES = 64
+"""For each pair of tones in a row, in the steps that compare them all."""
+
+
+class TooManyRowsError(Exception):
+    """The rows turn out to have so many tones that they must be taken fewer at a time."""
+
 
 def first_of(mask: np.ndarray, most: np.ndarray | int) -> np.ndarray:
     """Up to so many true entries of each row."""
@@ -58,6 +65,9 @@ class State:
         return np.asarray(rows[np.abs(self.survey.c[rows]).max(axis=1) > self.faintest(rows)])
 
     def fitted(self, rows: np.ndarray, model: Model) -> Model:
+        pairs = len(self.data.all) * int(model.counts.max(initial=0)) ** 2
+        if len(self.data.all) > 1 and 4 * _PAIR_BYTES * pairs > self.data.backend.max_memory:
+            raise TooManyRowsError
         return best_aliases(self.data, rows, fit(self.data, rows, model))
 
     def refit(self, rows: np.ndarray, model: Model, which: ArrayLike | None = None) -> None:
@@ -105,7 +115,10 @@ class State:
             dense = chains(model, width, np.zeros(model.f.shape, bool)).sum(axis=2) > CLOUD
             casting = model.used & (dense | (model.blur > 0))
             reach = casting * (model.blur + _SHADOW * width[:, None])
-            peaks[:, :n] &= ~(apart(self.survey.f[rows, :n], model.f) < reach[:, None]).any(axis=2)
+            lobes, f = self.data.lobes, self.survey.f[rows, :n]
+            images = [0.0, *(lobes.offsets * (lobes.gains != 0))[rows].T[..., None]]
+            for shift in images if casting.any() else ():  # gaps repeat a cloud, and its shadow
+                peaks[:, :n] &= ~(apart(f + shift, model.f) < reach[:, None]).any(axis=2)
         return peaks
 
     def clear_of_leaks(self, rows: np.ndarray, peaks: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from .._backend import HOST, Group, spans, to_host
+from .._arrays import Array
+from .._backend import HOST, Group, Strides, spans, to_host
 from .._inputs import Stored
 from .reader import Reader
 
@@ -62,6 +63,14 @@ def _along_axes(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
     for matrix in matrices:
         values = np.tensordot(values, matrix, (0, 1))
     return values
+
+
+def worst_entry(reader: Reader, buckets: Array, strides: Strides) -> int:
+    """The key of the entry at which a round's buckets, transformed back, are largest."""
+    xp, rounds = reader.xp, reader.rounds
+    copy = xp.astype(buckets, xp.complex128, copy=True)
+    left = xp.reshape(reader.backend.fftn(copy, strides.sides, inverse=True), (-1,))
+    return int(rounds.indices(strides)[int(rounds.largest_entry(left))])
 
 
 class _Line:

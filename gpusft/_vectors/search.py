@@ -19,7 +19,7 @@ from .._backend import SPREAD, Strides, blas_threads_for, to_host
 from .check import EntryCheck
 from .goal import Goal
 from .plan import SMALLEST, USUAL, Plan, fast_size
-from .product import Levels, ProductSearch, Terms
+from .product import Levels, ProductSearch, Terms, worst_entry
 from .reader import Reader
 from .spectrum import Spectrum
 
@@ -209,9 +209,8 @@ class Search:
             if len(left):
                 size, ratio = self._for_peaks(spectrum, left, plan, reached, idle)
             else:
-                deeper = (
-                    max(_GROWTH * size, 2 * reached) if reached >= depth or not len(self.k) else 0
-                )
+                blank = reached >= depth or not len(self.k)
+                deeper = max(_GROWTH * size, 2 * reached) if blank else 0
                 size, ratio = fast_size(max(depth, deeper)), _WIDEST_RATIO
         return False
 
@@ -279,9 +278,6 @@ class Search:
                 energy = self._spectrum(self._residual(strides), strides).energy
                 self.least_error = max(self.least_error, self._proven_error(strides, energy))
 
-    def _transform(self, rows: Array, strides: Strides, inverse: bool = False) -> Array:
-        return self._reader.backend.fftn(rows, strides.sizes[strides.rank - 1 :: -1], inverse)
-
     def _residual(self, strides: Strides) -> Array:
         """The buckets of these entries, less the terms that are known."""
         rounds, rows = self._rounds, self._reader.rows(strides)
@@ -290,7 +286,7 @@ class Search:
             rows = rounds.taper(rows, self._scale)
         else:
             rows *= self._scale
-        buckets = self._transform(rows, strides)
+        buckets = self._reader.backend.fftn(rows, strides.sides)
         return rounds.add_peaks(buckets, strides, self.k, -self._c) if len(self.k) else buckets
 
     def _round(self, strides: Strides, widest: float, budget: float) -> Spectrum:
@@ -308,7 +304,8 @@ class Search:
                 buckets = rounds.add_peaks(buckets, strides, k, -c)
                 spectrum = self._spectrum(buckets, strides)
         if self._is_heaped(buckets, strides, peaks, spectrum):
-            k, c = self._on_product(self._worst_entry(buckets, strides), strides, spectrum, budget)
+            entry = worst_entry(self._reader, buckets, strides)
+            k, c = self._on_product(entry, strides, spectrum, budget)
             buckets = rounds.add_peaks(buckets, strides, k, -c)
             spectrum = self._spectrum(buckets, strides)
         if self._gains_by_fit(strides, spectrum):
@@ -327,13 +324,6 @@ class Search:
         sizes = np.abs(to_host(backend.xp.take(buckets, backend.asarray(tops), axis=1)))
         # A lone term is as large in every row.
         return bool(np.count_nonzero(sizes.var(axis=0, ddof=1) > _MISFIT * left.floor) > many)
-
-    def _worst_entry(self, buckets: Array, strides: Strides) -> int:
-        """Where the terms leave most of a round's entries."""
-        xp = self._reader.xp
-        left = self._transform(xp.astype(buckets, xp.complex128, copy=True), strides, inverse=True)
-        top = int(self._rounds.largest_entry(xp.reshape(left, (-1,))))
-        return int(self._rounds.indices(strides)[top])
 
     def _room_for_terms(self, strides: Strides) -> float:
         """With more, the peaks overlap too much for a fit."""

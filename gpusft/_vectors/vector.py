@@ -93,41 +93,41 @@ def _default(
             return _dense(reader, goal, passes, progress)
 
     search = Search(reader, goal, rng)
-    while True:
-        finished, result = search.run(budget), None
+    while (finished := search.run(budget)) or passes is None:
         check = EntryCheck(reader, rng, search.least_error)
-        if finished or passes is None:
-            result = _sparse(reader, goal, search, finished, check)
-        if result and result.converged:
+        result = _sparse(reader, goal, search, finished, check)
+        if result.converged or not finished:
             return result
-        if not search.resume(missed := search.surprise(check) if finished else None, budget):
-            break
-    # The check may see what no round did, such as a pulse. Then the dense FFT has terms to offer if
-    # there are none so far, if rtol asks for as many as it takes, or in an array, whose dead column
-    # is a row of terms.
-    enough = len(search.k) and (goal.rtol is None or goal.sparsity) and missed is None
-    if result and (passes is None or enough):
-        return result
-    assert passes is not None
+        if search.resume(missed := search.surprise(check), budget):
+            continue
+        # The check may see what no round did, such as a pulse. Then the dense FFT has terms to
+        # offer if there are none so far, if rtol asks for as many as it takes, or in an array,
+        # whose dead column is a row of terms.
+        enough = len(search.k) and (goal.rtol is None or goal.sparsity) and missed is None
+        if passes is None or enough:
+            return result
+        break
     return _dense(reader, goal, passes, progress)
 
 
+def _in_memory_order(a: UserArray) -> tuple[UserArray, tuple[int, ...] | None]:
+    """An array of NumPy or CuPy with its axes sorted by their strides, and which those are."""
+    strides = getattr(a, "strides", None)
+    if not (isinstance(strides, tuple) and hasattr(a, "flags") and a.size):
+        return a, None
+    axes = tuple(sorted(range(len(strides)), key=lambda axis: -abs(strides[axis])))
+    return a.transpose(axes), axes
+
+
 def of_array(a: UserArray, sparsity: int | None, rtol: float | None, run: Run) -> Result:
-    backend, axes = run.backend, None
-    if isinstance(strides := getattr(a, "strides", None), tuple) and hasattr(a, "flags"):
-        # NumPy and CuPy are read in the order of their memory.
-        axes = tuple(sorted(range(len(strides)), key=lambda axis: -abs(strides[axis])))
-        a = a.transpose(axes)
+    backend, (a, axes) = run.backend, _in_memory_order(a)
     with backend.activate():
         stored = Stored(a, backend.host_memory, "an array of numbers")
         if not stored.shape or not stored.size:
-            shape = (
-                tuple(np.array(stored.shape)[np.argsort(axes)].tolist()) if axes else stored.shape
+            raise ValueError(
+                f"a must have at least one axis and one entry, got shape {stored.shape}"
             )
-            raise ValueError(f"a must have at least one axis and one entry, got shape {shape}")
-        if not axes or len(axes) != len(stored.shape):
-            axes = tuple(range(len(stored.shape)))
-        reader = Reader(backend, stored, axes)
+        reader = Reader(backend, stored, axes or tuple(range(len(stored.shape))))
         goal = Goal(sparsity and min(sparsity, stored.size), rtol, stored.precision, of_array=True)
         return _default(reader, goal, random_generator(run.seed), run.progress)
 

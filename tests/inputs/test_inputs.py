@@ -15,7 +15,7 @@ from scipy import integrate, special, stats
 import gpusft
 from gpusft._backend import HOST, to_host
 from gpusft._inputs import Domain
-from gpusft._series import Record, result_of, with_record
+from gpusft._series import Record, new_result, with_record
 
 
 def modern(make):
@@ -51,7 +51,7 @@ def table(domain, x, top):
 
 
 def series_of(domain, k, c, backend=HOST):
-    result = result_of(backend, domain, np.array(k), np.array(c))
+    result = new_result(backend, domain, np.array(k), np.array(c))
     return with_record(result, Record(10, 0.1, False, "Made up."))
 
 

@@ -141,6 +141,18 @@ def test_a_batch_keeps_within_the_memory(real, untidy):
     assert peak < 2**22
 
 
+@pytest.mark.slow
+def test_rows_with_many_tones_keep_within_the_memory():
+    bins, c = spread(90, 40, 512)
+    a = rows_of(bins, c, 512)
+    find_tones(a)  # loads the kernels
+    tracemalloc.start()
+    tones = find_tones(a, rate=512, max_memory=2**23 + 2**21)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**23 + 2**21 and np.allclose(np.sort(tones.frequencies), bins)
+
+
 def test_launches_do_not_grow_with_the_rows_and_the_rows_stay_on_the_device(card, cupy):
     some, spent = rows_of(*spread(4, 3, 2048), 2048) + 0.1 * noise((4, 2048)), []
     for copies in (1, 16):

@@ -49,7 +49,7 @@ class CpuSinusoids(Sinusoids):
         def piece(start: int, stop: int) -> None:
             done[start] = work(*(array[start:stop] for array in arrays))
 
-        threads.parallel(piece, len(arrays[0]), max(_PIECE // entries, 1))
+        threads.parallel(piece, len(arrays[0]), max(_PIECE // max(entries, 1), 1))
         return tuple(map(np.concatenate, zip(*map(done.get, sorted(done)), strict=True)))
 
     def packed(self, values: HostArray) -> HostArray:
