@@ -30,6 +30,9 @@ A row with a standard deviation below so many levels is rather a count."""
 _FRINGES = np.arange(4, 36) / 8
 """In cycles over the row. A gap in its middle makes lobes here, too close for an FFT's grid."""
 
+_PLAIN_LOBE = 0.25
+"""A row without gaps has lobes up to 0.22 there."""
+
 _LOBES, _HIGH_LOBE = 4, 0.2
 """The side lobes that are kept for a row, and the height from which one matters."""
 
@@ -145,9 +148,8 @@ class Rows(ABC):
         sums, fringes = spectrum(fringes), fringes[:, 2:-1]
         (_, self.middle, square), sizes = sums[:, 0].real.T, np.abs(sums[:, 1:, 0])
         self.bin /= np.sqrt(np.clip(12 * (square - self.middle**2), 1 / self.span**2, 1.0))
-        tops = sizes[:, 1:-1] * (
-            (sizes[:, 1:-1] > sizes[:, :-2]) & (sizes[:, 1:-1] >= sizes[:, 2:])
-        )
+        before, tops, after = sizes[:, :-2], sizes[:, 1:-1], sizes[:, 2:]
+        tops = tops * ((tops > np.maximum(before, _PLAIN_LOBE)) & (tops >= after))
 
         gaps = Entries(weights, self._ones(1, times.count), times, uniform=True)
         f, heights = self._peaks_of_gaps(gaps, present / times.count + 0j)

@@ -47,8 +47,10 @@ def _prune(state: State, rows: np.ndarray) -> None:
         if state.data.real:
             model, moved = at_half_the_rate(model, state.data.span)
             changed |= moved
-        state.refit(rows, model, changed)
-        rows = rows[changed]
+        # No tone moves to an alias here. That could free a held one again, without end.
+        if len(rows := rows[changed]):
+            model = fit(state.data, rows, model[np.flatnonzero(changed)])
+            state.keep(rows, *state.data.survey(rows, model))
 
 
 def _clear_clouds(state: State, rows: np.ndarray) -> None:

@@ -128,9 +128,12 @@ def test_rows_that_are_filled_with_tones(length, count):
     assert np.abs(np.sort(tones.frequencies) - bins).max() < 1e-7
 
 
-def test_close_harmonics_are_not_taken_for_noise():
+@pytest.mark.parametrize("dropouts", [0, 20])
+def test_close_harmonics_are_not_taken_for_noise(dropouts):
     k = np.arange(1, 41)
-    tones = in_bins(rows_of(4.1 * k, np.exp(1j * k * k)) + 0.3 * noise(N))
+    a = rows_of(4.1 * k, np.exp(1j * k * k)) + 0.3 * noise(N)
+    a[np.random.default_rng(0).integers(N, size=dropouts)] = np.nan
+    tones = in_bins(a, nan_policy="omit")
     assert np.allclose(np.sort(tones.frequencies), 4.1 * k, rtol=0, atol=0.03)
 
 
@@ -263,3 +266,23 @@ def test_any_scale(scale):
 )
 def test_rounding_makes_no_tones(a, expected):
     assert in_bins(a).frequencies.tolist() == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_untidy_rows_get_finite_ordered_tones_and_their_true_error(seed):
+    rng = np.random.default_rng(seed)
+    length = int(10 ** rng.uniform(0.5, 2.5))
+    t, a = np.arange(length), rng.choice([0, 1e-6, 0.1], (6, 1)) * noise((6, length))
+    for row in a:
+        for bins in rng.choice([rng.uniform(0, length / 2), 0, 1, length / 4, length / 2], 2):
+            envelope = [1, 1, np.exp(-9 * t / length), t > length / 2, t / length][rng.integers(5)]
+            row += envelope * 10 ** rng.uniform(-3, 0) * wave(bins, rng.random(), length)
+        gaps = [t < 0, rng.random(length) < 0.5, t > length / 3, t % 3 > 0][rng.integers(4)]
+        row[gaps & (t > 1)] = np.nan
+    tones = in_bins(a, [None, 2][seed % 2], nan_policy="omit")
+    f, errors = (x[tones.amplitudes > 0] for x in (tones.frequencies, tones.frequency_errors))
+    assert ((f > 0) & (f <= length / 2) & np.isfinite(errors)).all()
+    assert (np.diff(tones.amplitudes) <= 0).all()
+    varied = np.nanstd(a, axis=1) > 1e-12
+    with np.errstate(invalid="ignore", divide="ignore"):
+        assert np.allclose(tones.error[varied], true_error(tones, a)[varied], rtol=0, atol=1e-6)
