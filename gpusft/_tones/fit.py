@@ -26,7 +26,7 @@ _SETTLED = 0.01
 tenth of a standard error, and is still taken."""
 
 _LAST_STEP = 2e-7
-"""Of the standard deviation. Without noise, a step so small leaves its square."""
+"""Of a tone's amplitude. Without noise, a step so small leaves its square."""
 
 _REACH = 0.5
 """In bins, of one step."""
@@ -139,14 +139,13 @@ class _Descent:
         levels = np.pad(
             np.where(levels > 0, levels, np.inf), [(0, 0), (first, 0)], constant_values=np.inf
         )
-        rounding = (
-            data.total[rows] * np.maximum(data.least / 2, _LAST_STEP * data.deviation)[rows] ** 2
-        )
+        last_step = np.maximum(data.least[rows, None] / 2, _LAST_STEP * np.abs(self._c))
+        rounding = data.total[rows, None] * last_step**2
         for _ in range(steps):
             point = self._moved(at, solved[at, ..., 0])
             gains = np.abs(np.sum(solved[at, ..., 0] * solved[at, ..., 1], axis=2))
             noise = np.minimum((squares / freedom)[at, None], levels[at])
-            settled = (gains <= np.maximum(_SETTLED * noise, rounding[at, None])).all(axis=1)
+            settled = (gains <= np.maximum(_SETTLED * noise, rounding[at])).all(axis=1)
             self._keep(at, point, done := settled & (damping[at] == _RIDGE))
             going = ~done & ~merged(self._f[at], self._c[at] != 0, data.bin[rows[at]]).any(axis=1)
             at, point = at[going], tuple(a[going] for a in point)

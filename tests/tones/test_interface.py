@@ -169,5 +169,6 @@ def test_a_batch_keeps_within_the_memory_of_a_card(card, cupy):
     a = rows_of(*spread(40, 3, 1000, False), 1000, False)
     a[:, 100:200] = np.nan
     card.clear()
+    before = cupy.get_default_memory_pool().used_bytes()
     tones = find_tones(a, backend="cupy", nan_policy="omit", max_memory=2**21)
-    assert card.peak < 2**21 + 2**18 and tones.frequencies.shape == (40, 3)
+    assert card.peak - before < 2**21 + 2**18 and tones.frequencies.shape == (40, 3)

@@ -131,10 +131,11 @@ def test_every_backend_finds_the_terms(run, backend):
 
 def test_a_device_array_stays_on_the_device(card, cupy):
     a = cupy.asarray(array((4096, 2048), *scattered((4096, 2048), 5)))
+    before = cupy.get_default_memory_pool().used_bytes()
     for view in (a, a.T, a[::-1]):
         card.clear()
         assert len(sparse_fftn(view, backend="cupy", rng=0).coefficients) == 5
-        assert card.downloaded < a.nbytes / 200 and card.peak < 1.1 * a.nbytes
+        assert card.downloaded < a.nbytes / 200 and card.peak - before < a.nbytes / 10
         assert card.kernels["read_peaks"]
 
 
