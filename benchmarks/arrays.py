@@ -88,7 +88,7 @@ def _not_sparse(report: Report, name: str, shape: tuple[int, ...]) -> None:
 def run(report: Report) -> None:
     compile_kernels()
     a = array_of(scattered((2048, 2048), 50), (2048, 2048))
-    for _ in range(500):  # the kernels load once the calls have taken as long as that does
+    for _ in range(1000):  # the kernels load once the calls have taken as long as that does
         gpusft.sparse_fftn(a, backend=report.backend)
     for name, shape in SHAPES.items():
         _exact(report, f"50 exact terms in {name}", scattered(shape, 50), shape, 100)
