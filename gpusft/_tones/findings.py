@@ -141,12 +141,12 @@ def joined(parts: list[tuple[np.ndarray, Findings]], rows: int, count: int | Non
     """From the findings of the rows with these numbers. Later ones replace earlier ones."""
     slots = max([count or 0, *(part.frequencies.shape[1] for _, part in parts)])
     points = max([1, *(part.limits.shape[1] for _, part in parts)])
-    widths = [(slots,)] * 6 + [(points,), (), (), ()]
-    kinds = [np.int64 if name.endswith("doubts") else np.float64 for name in Findings._fields]
-    out = Findings._make(np.zeros((rows, *w), kind) for w, kind in zip(widths, kinds, strict=True))
+    of_tones = [*np.zeros((5, rows, slots)), np.zeros((rows, slots), np.int64)]
+    of_rows = [np.zeros((rows, points)), *np.zeros((2, rows)), np.zeros(rows, np.int64)]
     for numbers, part in parts:
-        for name, mine, new in zip(out._fields, out, part, strict=True):
-            pad = new.ndim == 2 and name != "limits"
-            mine[numbers] = np.pad(new, [(0, 0), (0, slots - new.shape[1])]) if pad else new
-    used = count or int(np.count_nonzero(out.amplitudes, axis=1).max(initial=0))
-    return out._replace(**{name: getattr(out, name)[:, :used] for name in out._fields[:6]})
+        padding = [(0, 0), (0, slots - part.frequencies.shape[1])]
+        padded = [np.pad(a, padding) for a in part[: len(of_tones)]]
+        for mine, new in zip(of_tones + of_rows, [*padded, *part[len(of_tones) :]], strict=True):
+            mine[numbers] = new
+    used = count or int(np.count_nonzero(of_tones[1], axis=1).max(initial=0))
+    return Findings(*(a[:, :used] for a in of_tones), *of_rows)

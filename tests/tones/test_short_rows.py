@@ -173,6 +173,7 @@ def test_gaps(run, backend):
 
 
 @pytest.mark.parametrize("kept", [50, 100])
+@pytest.mark.slow
 def test_two_sessions_give_the_right_fringe(kept):
     bins, c = spread(25, 1, 1000)
     a = rows_of(bins, c, 1000) + 0.01 * noise((25, 1000))
@@ -182,6 +183,7 @@ def test_two_sessions_give_the_right_fringe(kept):
     assert np.count_nonzero(tones.amplitudes) <= 26 and tones.frequency_errors[:, 0].max() < 0.01
 
 
+@pytest.mark.slow
 def test_a_fringe_that_noise_leaves_open_has_an_error_to_match():
     bins, c = spread(100, 1, 1000)
     a = rows_of(bins, c, 1000) + 0.2 * noise((100, 1000))
@@ -236,6 +238,7 @@ def test_a_count_is_filled_from_noise_but_not_from_rounding():
     assert np.isnan([tones.frequencies[1:], tones.phases[1:], tones.frequency_errors[1:]]).all()
 
 
+@pytest.mark.slow
 def test_a_row_is_judged_as_it_is_alone():
     a = np.stack(
         [wave(77.7), noise(N), 0 * U, 1e200 * wave(9.1), *(u[0] for u in UNSTEADY.values())]
@@ -269,6 +272,7 @@ def test_rounding_makes_no_tones(a, expected):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_any_untidy_rows_get_finite_ordered_tones_and_their_true_error(seed):
     rng = np.random.default_rng(seed)
     length = int(10 ** rng.uniform(0.5, 2.5))

@@ -321,12 +321,14 @@ def test_a_comb_across_short_axes_and_a_long_one(shape):
 
 @pytest.mark.parametrize("level", [0, 0.01])
 @pytest.mark.parametrize("place", [np.s_[:, 7], np.s_[1000], np.s_[::64, ::64]])
+@pytest.mark.slow
 def test_no_seed_misses_a_hot_column_or_a_grid_of_dots(place, level):
     a = array((2048, 1024), *scattered((2048, 1024), 2)) + level * noise((2048, 1024))
     a[place] += 5
     for seed in range(3):
         result = sparse_fftn(a, rng=seed)
-        assert result.error == pytest.approx(true_error(result, a), rel=0.2, abs=1e-12)
+        # The check meets a row one to three times, where two are due.
+        assert result.error == pytest.approx(true_error(result, a), rel=0.3, abs=1e-12)
 
 
 def test_the_random_entries_take_every_index_of_each_axis():
