@@ -117,8 +117,9 @@ def reason_to_stop(progress: Progress) -> Stop | None:
         return Stop.PRECISION
     if budgeted:
         return None
-    if progress.noise_share > 0.7 and samples > max(8 * progress.improved_at, 2000):
-        return Stop.NOISE  # later than a stall, so that faint terms get longer to show
+    # Later than a stall, so that faint terms get longer to show, while that wait is cheap.
+    if progress.noise_share > 0.7 and samples > min(max(8 * progress.improved_at, 2000), 2**15):
+        return Stop.NOISE
     if samples > _patience(progress):
         return Stop.UNREAD if progress.unread else Stop.STALL
     return None

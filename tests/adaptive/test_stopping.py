@@ -82,6 +82,11 @@ def test_the_error_adds_what_the_limit_on_terms_cuts_off():
             state(2400, improved_at=300, noise_share=0.8),
         ),
         (
+            Stop.NOISE,
+            state(2**15 + 1, improved_at=8000, noise_share=0.8),
+            state(2**15, improved_at=8000, noise_share=0.8),
+        ),
+        (
             Stop.UNREAD,
             state(4097, improved_at=0, unread=True),
             state(4097, improved_at=0),
