@@ -1,5 +1,7 @@
 """The exceptions and the warning that the library raises."""
 
+import warnings
+
 
 class SampleError(ValueError):
     """The function returned something unusable: NaN, infinity, or the wrong shape."""
@@ -11,3 +13,8 @@ class BackendUnavailableError(RuntimeError):
 
 class NotConvergedWarning(UserWarning):
     """A given ``rtol`` was missed. The result's ``message`` says why."""
+
+
+def warn_not_converged(error: float, message: str) -> None:
+    """Call it from a public function: the warning points at the line that called that one."""
+    warnings.warn(f"error = {error:.2e}. {message}", NotConvergedWarning, stacklevel=3)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -14,7 +13,7 @@ import numpy as np
 from .._arguments import integer, real
 from .._arrays import Device, UserArray
 from .._backend import BackendChoice
-from .._errors import NotConvergedWarning
+from .._errors import warn_not_converged
 from .._inputs import Domain, DomainLike, InputsLike, PeriodicLike, TableLike
 from .._random import Seed
 from .._sampling import Failures, Run, Sampler, Samples
@@ -163,7 +162,7 @@ def approximate(
     outcome = search(f, space, variables, goal, run, data, failures)
     result = outcome.series
     if rtol is not None and not outcome.met:
-        warnings.warn(f"error = {result.error:.2e}. {result.message}", NotConvergedWarning, 2)
+        warn_not_converged(result.error, result.message)
     return result
 
 

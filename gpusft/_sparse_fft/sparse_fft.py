@@ -1,14 +1,13 @@
 """`sparse_fft`."""
 
 import os
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 
 from .._arguments import integer, real
 from .._arrays import Device, UserArray
 from .._backend import BackendChoice
-from .._errors import NotConvergedWarning
+from .._errors import warn_not_converged
 from .._random import Seed
 from .._sampling import Run
 from .._series import Result
@@ -115,5 +114,5 @@ def sparse_fft(
     else:
         result = of_function(a, sparsity, rtol, checked_bandwidth(bandwidth), sft, run)
     if rtol is not None and not result.converged:
-        warnings.warn(f"error = {result.error:.2e}. {result.message}", NotConvergedWarning, 2)
+        warn_not_converged(result.error, result.message)
     return result

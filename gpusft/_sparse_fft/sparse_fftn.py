@@ -1,11 +1,9 @@
 """`sparse_fftn`."""
 
-import warnings
-
 from .._arguments import integer, real
 from .._arrays import Device, UserArray
 from .._backend import BackendChoice
-from .._errors import NotConvergedWarning
+from .._errors import warn_not_converged
 from .._random import Seed
 from .._sampling import Run
 from .._series import Result
@@ -85,5 +83,5 @@ def sparse_fftn(
     rtol = None if rtol is None else real("rtol", rtol, 0)
     result = of_array(a, sparsity, rtol, run)
     if rtol is not None and not result.converged:
-        warnings.warn(f"error = {result.error:.2e}. {result.message}", NotConvergedWarning, 2)
+        warn_not_converged(result.error, result.message)
     return result

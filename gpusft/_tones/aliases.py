@@ -48,7 +48,8 @@ def _trials(
     # Only the part of an alias that differs from its tone can explain anything further.
     apart_from = np.tile(np.maximum(1 - np.abs(gains[:, 0]) ** 2, 1e-6), model.f.shape[1])
     promise = np.where(c != 0, np.abs(left) ** 2 * total / apart_from, 0.0)
-    gain = np.where(c != 0, np.abs(c + left * (1 + data.real)), 0.0)
+    moved = c + left * (1 + data.real)
+    gain = np.where(c != 0, np.abs(moved), 0.0)
     gain = gain**2 - np.repeat(np.abs(model.c), offsets.shape[2], axis=1) ** 2
     # Neither figure allows for the other tones, the offset or a mirror image. The fit does.
     ranks = np.minimum(*(np.argsort(np.argsort(-a, axis=1), axis=1) for a in (promise, gain)))
@@ -58,7 +59,7 @@ def _trials(
     owners = move[0]
     trial = model[owners]
     slot = np.arange(len(owners)), move[1] // offsets.shape[2]
-    trial.f[slot], trial.c[slot] = _folded(data, f[move], (c + left * (1 + data.real))[move])
+    trial.f[slot], trial.c[slot] = _folded(data, f[move], moved[move])
     trial.held[slot] = False
     return owners, trial
 

@@ -197,9 +197,8 @@ class Rows(ABC):
             residual = self.work.residual(self.entries, *some)[0]
             return (self.work.moments(residual, self.entries.times, at)[:, :, 0],)
 
-        return self.fetch(piece, self.entries.times.count, -f, rows, *model.with_offset(self.real))[
-            0
-        ]
+        tones = model.with_offset(self.real)
+        return self.fetch(piece, self.entries.times.count, -f, rows, *tones)[0]
 
     def misses(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """The RMS and the largest of what the tones leave of all rows, without a taper."""
