@@ -39,7 +39,7 @@ def _plain(learner: Learner, goal: Goal, outputs: int) -> Result:
         return series_of(residual, terms.k, np.empty((0, outputs)), None, basis.real)
     c, errors = learner.coefficients()
     energy = np.abs(c) ** 2
-    variance = terms.k.any(axis=1) @ energy + errors
+    variance = energy[terms.varying].sum(axis=0) + errors
     # Terms that together stay far below the aim, and within 3σ of the error or within rounding,
     # are far likelier the trace of a collision than terms.
     unnoticed = np.minimum((goal.aim / 100) ** 2 * variance, 9 * errors + 1e-26 * variance)

@@ -160,6 +160,8 @@ class Loop:
     def _progress(self) -> Progress:
         residual, learner, check = self._residual, self._learner, self._check
         limit = dual_limit(residual.basis, residual.backend.host_memory)
+        # Measuring the noise evaluates every term, which only an error that needs a cause repays.
+        unmet = learner.fit.estimate > self._goal.aim or check.refuted
         return Progress(
             goal=self._goal,
             account=self._account(),
@@ -167,7 +169,7 @@ class Loop:
             samples=residual.count,
             improved_at=max(self._halved_at, self._lattice_search.found_at),
             explained=learner.explained,
-            noise_share=self._probe.share(learner.fit),
+            noise_share=self._probe.share(learner.fit) if unmet else 0.0,
             unread=self._lattice_search.unread,
             on_lattices=len(residual.lines) > 0,
             # One more batch would pass the dual solver's limit, unless the given runs already do.

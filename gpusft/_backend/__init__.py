@@ -6,16 +6,27 @@ from .cpu import CpuBackend, fft_cost
 from .cuda import CudaBackend
 from .expansion import Expansion
 from .group import Group
+from .hashing import Hashing
 from .layouts import Buckets, Folds, LineBatch, spans
 from .library import DEFAULT_MEMORY
-from .linalg import adjoint, backend_for, cholesky, invert_lower, qr, solve_lower, squares
+from .linalg import (
+    adjoint,
+    backend_for,
+    backend_for_lines,
+    cholesky,
+    invert_lower,
+    qr,
+    solve_lower,
+    squares,
+)
 from .modular import dot_mod, mulmod, prime_factors
 from .peaks import SPREAD
 from .portable import Backend
 from .select import HOST, BackendChoice, backend_of, is_array, namespace_of, select_backend
 from .sinusoids import BLOCK, CELL, Sinusoids, pairs
-from .sparse import SparseMatrix
+from .spelling import MOST_REPEATS, SIGNIFICANCE, Coded, Limits, Rules, Spelling
 from .strides import Strides
+from .symmetry import Symmetry, leading_sign
 from .times import Entries, Times
 from .transfer import to_host
 
@@ -24,11 +35,14 @@ __all__ = [
     "CELL",
     "DEFAULT_MEMORY",
     "HOST",
+    "MOST_REPEATS",
+    "SIGNIFICANCE",
     "SPREAD",
     "Array",
     "Backend",
     "BackendChoice",
     "Buckets",
+    "Coded",
     "CpuBackend",
     "CudaBackend",
     "DType",
@@ -37,15 +51,20 @@ __all__ = [
     "Expansion",
     "Folds",
     "Group",
+    "Hashing",
+    "Limits",
     "LineBatch",
     "Namespace",
+    "Rules",
     "Sinusoids",
-    "SparseMatrix",
+    "Spelling",
     "Strides",
+    "Symmetry",
     "Times",
     "UserArray",
     "adjoint",
     "backend_for",
+    "backend_for_lines",
     "backend_of",
     "blas_threads_for",
     "cholesky",
@@ -53,6 +72,7 @@ __all__ = [
     "fft_cost",
     "invert_lower",
     "is_array",
+    "leading_sign",
     "mulmod",
     "namespace_of",
     "pairs",

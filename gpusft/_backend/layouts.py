@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
 from .modular import dot_mod
+from .transfer import to_host
 
 
 @dataclass(frozen=True)
@@ -85,17 +87,18 @@ class LineBatch:
 
 
 class Buckets(NamedTuple):
-    """The FFTs of some whole lines, end to end, on the host."""
+    """The unitary DFTs of some whole lines, end to end, on the host or on the run's device."""
 
-    values: np.ndarray  # (points, outputs)
+    values: Array  # (points, outputs)
     holes: np.ndarray  # the positions of the points that failed, which count as 0
     real: bool  # whether all samples so far were real
 
     @classmethod
     def join(cls, blocks: list["Buckets"]) -> "Buckets":
-        starts = np.cumsum([0] + [len(block.values) for block in blocks[:-1]])
+        """On the host."""
+        starts = np.cumsum([0] + [block.values.shape[0] for block in blocks[:-1]])
         holes = [block.holes + start for block, start in zip(blocks, starts, strict=True)]
-        values = np.concatenate([block.values for block in blocks])
+        values = np.concatenate([to_host(block.values) for block in blocks])
         return cls(values, np.concatenate(holes), blocks[-1].real)
 
 

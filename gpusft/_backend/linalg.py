@@ -18,6 +18,11 @@ def backend_for(backend: Backend, multiplications: float) -> Backend:
     return backend if multiplications >= DEVICE_WORK or backend.name == "numpy" else HOST
 
 
+def backend_for_lines(backend: Backend, buckets: int) -> Backend:
+    """The same for a search on lines with so many buckets."""
+    return backend if buckets >= backend.least_buckets else HOST
+
+
 def adjoint(backend: Backend, a: Array) -> Array:
     """The conjugate transpose; a view if `a` is real."""
     xp = backend.xp

@@ -15,11 +15,15 @@ import numpy as np
 from .._arrays import Array
 from . import sums
 from .expansion import Expansion
+from .hashing import Hashing
 from .layouts import Folds, LineBatch, dft_matrix, spans
 from .library import Library
 from .modular import mulmod
+from .peeling import Decoder
 from .rounds import Rounds
 from .sinusoids import Sinusoids
+from .spelling import Coded, Unknowns
+from .symmetry import Symmetry
 from .transfer import to_host
 
 T = TypeVar("T")
@@ -34,6 +38,9 @@ class Backend(Library):
 
     copies = 3
     """How many arrays of a batch's size `buckets` holds at once."""
+
+    least_buckets: float = math.inf
+    """From so many, a search on lattices repays the device. Without kernels it never does."""
 
     def line_bytes(self, size: int) -> int:
         """The most that `buckets` holds for a line of `size` points, with the FFT's scratch."""
@@ -283,42 +290,45 @@ class Backend(Library):
             columns.append(xp.astype(self.join(best), xp.int64) + int(lower[ell]))
         return xp.stack(columns, axis=1)
 
-    def _phases(self, k: np.ndarray, shifts: np.ndarray) -> Array:
-        float64 = self.xp.float64
-        return self.cis(self.asarray(k, float64) @ self.asarray(shifts, float64).T)
+    def hashing(self, k: np.ndarray, lines: LineBatch, symmetry: Symmetry) -> Hashing:
+        """The map from the coefficients of the unknowns `k` to the buckets of these lines."""
+        return Hashing(self, k, lines, symmetry)
+
+    def hashing_to_fit(
+        self, k: np.ndarray, lines: LineBatch, symmetry: Symmetry, whole: bool
+    ) -> Hashing:
+        """The same for dozens of products. Unless it must be `whole`, it may omit empty buckets."""
+        return self.hashing(k, lines, symmetry)
 
     def scatter(self, k: np.ndarray, coefficients: Array, lines: LineBatch) -> Array:
-        """The buckets, ``(lines.total, m)``, of the series with ``(terms, m)`` coefficients."""
-        xp = self.xp
-        outputs = coefficients.shape[1]
-        if len(k) == 0 or len(lines) == 0:
-            return self.zeros((lines.total, outputs), xp.complex128)
-        parts = []
-        for part in spans(len(lines), self.block_bytes // (16 * len(k) * outputs)):
-            # The array API cannot add at repeated indices, so sort and difference a running sum.
-            some = lines[part]
-            position = self.asarray(some.positions(k).ravel())
-            terms = self._phases(k, some.shifts)[:, :, None] * coefficients[:, None, :]
-            order = xp.argsort(position)
-            terms = xp.take(xp.reshape(terms, (-1, outputs)), order, axis=0)
-            running = xp.cumulative_sum(terms, axis=0, include_initial=True)
-            edges = xp.searchsorted(xp.take(position, order), self.arange(0, some.total + 1))
-            sums = xp.take(running, edges, axis=0)
-            parts.append(sums[1:, :] - sums[:-1, :])
-        return self.join(parts)
+        """The unitary DFTs on some lines of the waves with ``(terms, m)`` coefficients."""
+        out = self.zeros((lines.total, coefficients.shape[1]), self.xp.complex128)
+        return self.hashing(k, lines, Symmetry.none(k.shape[1])).scatter(coefficients, out)
 
-    def gather(self, k: np.ndarray, buckets: Array, lines: LineBatch) -> Array:
-        """The adjoint of `scatter`: per frequency, the sum of its buckets, turned back."""
-        xp = self.xp
-        outputs = buckets.shape[1]
-        if len(k) == 0 or len(lines) == 0:
-            return self.zeros((len(k), outputs), xp.complex128)
-        parts = []
-        for part in spans(len(k), self.block_bytes // (64 * len(lines) * outputs)):
-            picked = xp.take(buckets, self.asarray(lines.positions(k[part]).ravel()), axis=0)
-            picked = xp.reshape(picked, (-1, len(lines), outputs))
-            parts.append((self._phases(-k[part], lines.shifts)[:, None, :] @ picked)[:, 0, :])
-        return self.join(parts)
+    def decoder(
+        self,
+        lines: LineBatch,
+        lattices: list[Coded],
+        unknowns: Unknowns,
+        noise: float,
+        outputs: int,
+    ) -> Decoder:
+        """For one run on buckets of so many outputs."""
+        return Decoder(self, lines, lattices, unknowns, noise)
+
+    def energies(self, values: Array) -> Array:
+        """The sum of squares of each column of a complex matrix."""
+        return self.xp.sum(self.xp.real(values) ** 2 + self.xp.imag(values) ** 2, axis=0)
+
+    def heights(self, buckets: Array) -> Array:
+        """The sum of squares of each row of a complex matrix."""
+        squares = self.xp.real(buckets) ** 2 + self.xp.imag(buckets) ** 2
+        return squares[:, 0] if buckets.shape[1] == 1 else self.xp.sum(squares, axis=1)
+
+    def tally(self, buckets: Array, limit: float) -> Array:
+        """The greatest of the `heights`, and the number of those that are at most `limit`."""
+        xp, heights = self.xp, self.heights(buckets)
+        return xp.stack([xp.max(heights), xp.sum(xp.astype(heights <= limit, xp.float64))])
 
     def evaluate(self, k: Array, coefficients: Array, x: Array) -> Array:
         """The waves with ``(terms, m)`` coefficients at ``(n, d)`` points, as ``(n, m)``."""

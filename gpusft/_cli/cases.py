@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from .._backend import Backend, Expansion, Folds, LineBatch, to_host
+from .._backend import Backend, Expansion, Folds, to_host
 from .._random import random_generator
 
 TOLERANCE = 1e-12
@@ -115,23 +115,6 @@ def decode_columns(terms: int, dim: int, side: int, modulus: int = 0) -> Case:
     return Case("decode_columns", f"{terms}x{dim}x{side} mod {modulus}", arguments)
 
 
-def _hashed(terms: int, lines: int, dim: int, reach: int) -> tuple[np.ndarray, LineBatch]:
-    rng = _rng(terms, lines)
-    sizes = rng.integers(1, 2 * terms + 2, lines)
-    z, shifts = rng.integers(2**62, size=(lines, dim)) % sizes[:, None], rng.random((lines, dim))
-    return rng.integers(-reach, reach, (terms, dim)), LineBatch(z, shifts * 16 / reach, sizes)
-
-
-def scatter(terms: int, lines: int, dim: int, outputs: int = 1, reach: int = 16) -> Case:
-    k, batch = _hashed(terms, lines, dim, reach)
-    return Case("scatter", f"{terms}x{lines}x{dim}", (k, _noise(terms, outputs), batch))
-
-
-def gather(terms: int, lines: int, dim: int, outputs: int = 1, reach: int = 16) -> Case:
-    k, batch = _hashed(terms, lines, dim, reach)
-    return Case("gather", f"{terms}x{lines}x{dim}", (k, _noise(batch.total, outputs), batch))
-
-
 def evaluate(terms: int, points: int, dim: int, outputs: int = 1) -> Case:
     rng = _rng(terms, points)
     k, x = rng.integers(-16, 17, (terms, dim)), OnDevice(rng.random((points, dim)))
@@ -177,8 +160,6 @@ def typical(lines: int) -> list[Case]:
         estimate(60 * lines, 56, average=True),
         decode_phases(300, 10, 33),
         decode_columns(10 * lines, 10, 33),
-        scatter(1000, 8 * lines, 10),
-        gather(1000, 8 * lines, 10),
         evaluate(100, 2000 * lines, 10),
         expand(300, 1000 * lines, "RRCCRU"),
         expand(300, 300 * lines, "WRC", 2, gradient=True),

@@ -19,6 +19,7 @@ from .._sparse_fft import find_tones, sparse_fft, sparse_fftn
 from .._univariate import DiscreteSFT, NonequispacedSFT
 from . import cases
 from .round_cases import of_round
+from .search_cases import of_hashing, peel
 from .tone_cases import of_rows
 
 T = TypeVar("T")
@@ -71,7 +72,10 @@ def _checks(algorithms: bool) -> Iterator[tuple[str, Callable[[Backend], Outcome
         (256,) * 3, (256, 16), 100 * LINES
     )
     tones = of_rows(2 * LINES, 1, 4096, 5, real=True)
-    for case in cases.typical(LINES) + rounds + tones:
+    search = of_hashing(1000, 8 * LINES, "W" * 10) + of_hashing(300, LINES, "WCCW", 2, real=True)
+    search.append(peel(300 * LINES, "W" * 10, HyperbolicCross(10, 33)))
+    search.append(peel(20 * LINES, "WCW", HyperbolicCross(3, 129), 2, True, 160, 3))
+    for case in cases.typical(LINES) + search + rounds + tones:
         yield str(case), partial(_operation, case)
     if not algorithms:  # on NumPy they would only be compared with themselves
         return

@@ -1,4 +1,4 @@
-"""Shifts that spell out the frequency in a bucket, and how to read them.
+"""Shifts that spell out the frequency in a bucket, for a decoder to read.
 
 A frequency is cut into *digits*: whole coordinates, or pieces of one that is too wide. With little
 noise, one line's phase carries several digits. With much noise, several lines carry one, and it is
@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._backend import HOST
+from .._backend import MOST_REPEATS, Spelling
 from .._random import random_generator
 
 WIDEST_DIGIT = 160
@@ -87,35 +87,30 @@ class Code:
             rows[:, symbol.variables] = np.outer(symbol.multipliers, symbol.weights) / period
         return shifts.reshape(self.lines, len(self._lower))
 
-    def read(self, base: np.ndarray, shifted: np.ndarray) -> np.ndarray:
-        """The likeliest frequency of each bucket, from ``(n,)`` and ``(n, lines)`` values."""
-        k = self._read(base, shifted)
-        for _ in range(2 if self._repeats > 1 else 0):  # all lines make a cleaner reference
-            k = self._read(base + (shifted * HOST.cis(-k @ self.shifts.T)).sum(axis=1), shifted)
-        return k
-
-    def _read(self, reference: np.ndarray, shifted: np.ndarray) -> np.ndarray:
-        k = np.tile(self._lower, (len(reference), 1))
-        turned = shifted * reference.conj()[:, None]
-        for i, symbol in enumerate(self._symbols):
-            lines, radix = slice(i * self._repeats, (i + 1) * self._repeats), symbol.radix
-            known = k[:, symbol.variables] @ self.shifts[lines, symbol.variables].T
-            if self._repeats == 1:
-                turns = np.angle(turned[:, i]) / (2 * np.pi) - known[:, 0]
-                value = np.rint(turns % 1 * radix).astype(np.int64) % radix
-            else:
-                trials = HOST.cis(-np.outer(symbol.multipliers, np.arange(radix)) / radix)
-                value = ((turned[:, lines] * HOST.cis(-known)) @ trials).real.argmax(axis=1)
-            k[:, symbol.variables] += (
-                value[:, None] // symbol.weights % symbol.widths * symbol.place
+    @cached_property
+    def spelling(self) -> Spelling:
+        """The code as a decoder takes it."""
+        digits = [
+            (i, variable, weight, width, symbol.place)
+            for i, symbol in enumerate(self._symbols)
+            for variable, weight, width in zip(
+                symbol.variables, symbol.weights.tolist(), symbol.widths, strict=True
             )
-        return k
+        ]
+        radices = np.array([symbol.radix for symbol in self._symbols], np.int64)
+        multipliers = np.array([symbol.multipliers for symbol in self._symbols], np.int64)
+        return Spelling(
+            self._lower, self.shifts, radices, multipliers.reshape(-1, self._repeats),
+            np.array(digits, np.int64).reshape(-1, 5), self.needs,
+        )  # fmt: skip
 
 
 def catalogue(lower: np.ndarray, upper: np.ndarray) -> list[Code]:
     """Codes from the cheapest to the most robust, each more robust than all with fewer lines."""
     options = [(2**bits, 1) for bits in (32, 26, 21, 16, 11, 8)]  # from exact data to mild noise
-    options += [(WIDEST_DIGIT, repeats) for repeats in (1, 2, 3, 5)]  # for more and more noise
+    options += [
+        (WIDEST_DIGIT, repeats) for repeats in (1, 2, 3, MOST_REPEATS)
+    ]  # for more and more noise
     codes: list[Code] = []
     for code in sorted(
         (Code(lower, upper, *option) for option in options), key=lambda c: (c.lines, c.needs)

@@ -6,6 +6,7 @@ unknowns. If some values of them empty clearly more than h buckets, those are th
 
 import numpy as np
 
+from .._backend import to_host
 from .._regression import ROUNDING, Residual
 
 
@@ -41,6 +42,9 @@ def impute(residual: Residual) -> bool:
         start, size, own = int(lines.starts[line]), int(lines.sizes[line]), holes[line_of == line]
         rows = slice(start, start + size)
         # The work is the line's length times the square of its holes.
-        if size <= 512 and (whole := imputed(residual.buckets[rows], own - start)) is not None:
+        if (
+            size <= 512
+            and (whole := imputed(to_host(residual.buckets)[rows], own - start)) is not None
+        ):
             residual.fill(own, rows, whole)
     return len(residual.holes) < len(holes)

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._arrays import Array
 from .._backend import LineBatch, dot_mod, fft_cost
-from .._regression import Residual, power
+from .._regression import Residual
 from .._spaces import primes_from
 from .codes import Code, catalogue
 
@@ -86,9 +87,9 @@ class Lattices:
         self.codes = catalogue(*self._boxes[0])
         return True
 
-    def heights(self, lattice: Lattice) -> np.ndarray:
-        """The mean square per sample that each bucket of the unshifted line suggests."""
-        return power(self.residual.buckets[lattice.start :][: lattice.size]) / lattice.size
+    def buckets(self, lattice: Lattice) -> Array:
+        """The residual of the unshifted line."""
+        return self.residual.buckets[lattice.start : lattice.start + lattice.size, :]
 
     def draw(self, rng: np.random.Generator, sizes: list[float], most: int) -> list[Lattice]:
         """Lattices of about these sizes and at most `most` points, whose lines must be added next.
@@ -98,7 +99,7 @@ class Lattices:
         clustered spectrum, collisions come in whole families.
         """
         basis, terms, start = self.residual.basis, self.residual.terms, self.residual.lines.total
-        known = basis.images(terms.k[terms.determined > 0.5][:4096]).k
+        known = basis.images(terms.k[np.flatnonzero(terms.determined > 0.5)[:4096]]).k
         known = np.concatenate([known, -known]) if basis.real else known
         first = len(self.all)
         for near in sizes:

@@ -7,12 +7,12 @@ from .basis import Basis
 from .data import PRECISION, ROUNDING, power
 from .fit import Fit, Mode
 from .forms import Race, Terrain, Witness, expansion, may_race
-from .learner import SIGNIFICANCE, Learner
+from .learner import Learner
 from .residual import Residual
 from .solvers import Covariances, dual_limit
 
 __all__ = [
-    "PRECISION", "ROUNDING", "SIGNIFICANCE", "Basis", "Covariances", "Fit",
+    "PRECISION", "ROUNDING", "Basis", "Covariances", "Fit",
     "Learner", "Mode", "Race", "Residual", "Terrain", "Witness", "dual_limit", "expansion",
     "may_race", "power",
 ]  # fmt: skip

@@ -1,47 +1,30 @@
-"""The unknowns of a fit.
-
-One unknown stands for all the frequencies that symmetry ties together, its *images*: both signs of
-each Chebyshev coordinate and, for a real function, the conjugates. Its basis function has the norm
-1, so that a squared coefficient is an energy.
-"""
+"""The unknowns of a fit, and their basis functions."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from .._arguments import INTEGER_LIMIT
 from .._arrays import Array
-from .._backend import Backend, backend_for, spans, to_host
+from .._backend import Backend, Limits, Rules, Symmetry, backend_for, spans, to_host
 from .._inputs import Domain
-from .._series import leading_sign
-from .._spaces import FrequencySet, members, size_up_to
+from .._spaces import FrequencySet, axis_keys, limits_of, members, size_up_to
 
 MOST_ACTIVE = 12
 """Chebyshev or periodic variables in a term: each doubles its images or its shell."""
 
-
-@dataclass(frozen=True)
-class Images:
-    """Exponentials that make up basis functions, grouped by their `owner`.
-
-    For a real function these are half of them: the conjugates are implied.
-    """
-
-    k: np.ndarray
-    owner: np.ndarray
-    weight: np.ndarray
-    starts: np.ndarray  # each owner's first image
+WAVE_WORK = 100
+"""A wave at a point takes the host as long as so many multiplications of a matrix product."""
 
 
-class Basis:
+class Basis(Symmetry):
     """The functions of a domain whose frequencies lie in a set, or anywhere if it is None."""
 
     def __init__(self, space: FrequencySet | None, domain: Domain, real: bool) -> None:
-        self.space, self.domain, self.real, self.dim = space, domain, real, domain.dim
-        self._periodic = domain.periodic
+        super().__init__(domain.periodic, domain.chebyshev, real)
+        self.space, self.domain, self.dim = space, domain, domain.dim
         self._polynomial = np.flatnonzero(~domain.periodic)
-        self._chebyshev = np.flatnonzero(domain.chebyshev)
         # The box of the images. Without a set only its signs matter.
         self.upper = np.ones(self.dim, np.int64) if space is None else space.upper
         self.lower = -self.upper
@@ -54,13 +37,16 @@ class Basis:
         origin = np.zeros((1, self.dim), np.int64)
         return np.asarray(origin[self.admits(origin)])
 
-    def canonical(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The unknown of which each frequency is an image, and whether a conjugate one."""
-        k = np.where(self._periodic, k, np.abs(k)) if len(self._polynomial) else k
-        if not self.real:
-            return k, np.zeros(len(k), bool)
-        flipped = leading_sign(k * self._periodic) < 0
-        return np.where(flipped[:, None] & self._periodic, -k, k), flipped
+    @property
+    def symmetry(self) -> Symmetry:
+        return self
+
+    @cached_property
+    def rules(self) -> Rules:
+        """`admits` for the kernels."""
+        widest = np.full(self.dim, INTEGER_LIMIT)
+        limits = Limits(-widest, widest) if self.space is None else limits_of(self.space)
+        return Rules(limits, self.domain.highest, MOST_ACTIVE, axis_keys(self.dim))
 
     def admits(self, k: np.ndarray) -> np.ndarray:
         """Whether canonical frequencies are in the set. For a real function -k comes with k."""
@@ -69,7 +55,7 @@ class Basis:
             inside[~inside] = self.space.contains(self.domain.mirror(k[~inside]))
         if len(self._polynomial):
             inside &= (k <= self.domain.highest).all(axis=1)
-            inside &= self._active(k) <= MOST_ACTIVE
+            inside &= self.active(k) <= MOST_ACTIVE
         return np.asarray(inside)
 
     def size_up_to(self, cap: int) -> int:
@@ -85,41 +71,9 @@ class Basis:
             return np.empty((0, self.dim), np.int64)
         return members(self.space)
 
-    def _active(self, k: np.ndarray) -> np.ndarray:
-        return np.asarray(np.count_nonzero(k[:, self._chebyshev], axis=1))
-
-    def self_conjugate(self, k: np.ndarray) -> np.ndarray:
-        """Whether an unknown is a real number."""
-        return np.asarray(self.real & ~((k != 0) @ self._periodic))
-
-    def freedom(self, k: np.ndarray) -> np.ndarray:
-        """The samples that each unknown takes to determine."""
-        return np.asarray(1 + (self.real & ~self.self_conjugate(k)))
-
-    def amplitude(self, k: np.ndarray) -> np.ndarray:
-        """The coefficient of each image in an unknown's basis function."""
-        return np.asarray((2.0 ** self._active(k) * self.freedom(k)) ** -0.5)
-
-    def images(self, k: np.ndarray) -> Images:
-        weight, owner = self.amplitude(k), np.arange(len(k))
-        own_mirror = self.self_conjugate(k)
-        weight = np.where(own_mirror & ~k.any(axis=1), weight / 2, weight)  # the mean counts twice
-        if len(self._chebyshev) == 0:
-            return Images(k, owner, weight, owner)
-        # Bit i of an image's number flips its i-th active variable. Half of the images of a real
-        # unknown are the conjugates of the others, so its last sign is never flipped.
-        active = k[:, self._chebyshev] != 0
-        counts = 2 ** np.maximum(active.sum(axis=1) - own_mirror, 0)
-        starts, owner = np.cumsum(counts) - counts, np.repeat(owner, counts)
-        number = np.arange(len(owner)) - starts[owner]
-        bit = np.maximum(np.cumsum(active, axis=1) - 1, 0)[owner]
-        images = k[owner]
-        images[:, self._chebyshev] *= 1 - 2 * (number[:, None] >> bit & 1)
-        return Images(images, owner, weight[owner], starts)
-
     def terms(self, k: np.ndarray, c: np.ndarray) -> np.ndarray:
         """The coefficients that a series has at the canonical frequencies."""
-        return np.asarray(c * (self.amplitude(k) * 2.0 ** self._active(k))[:, None])
+        return np.asarray(c * (self.amplitude(k) * 2.0 ** self.active(k))[:, None])
 
     def _products(self, backend: Backend, degrees: np.ndarray, t: np.ndarray) -> Array:
         """The polynomial factors. Each term multiplies only the table rows that it needs."""
@@ -145,17 +99,22 @@ class Basis:
 
         A real function is the real part of their sum.
         """
-        degrees, waves = k[:, self._polynomial], k[:, self._periodic].astype(float)
+        degrees, waves = k[:, self._polynomial], k[:, self.periodic].astype(float)
         if not waves.any():
             if not degrees.any():
                 return backend.asarray(np.ones((len(k), len(t))))
             return self._products(backend, degrees, t)
-        turns = backend.asarray(waves) @ backend.asarray(t[:, self._periodic].T)
+        turns = backend.asarray(waves) @ backend.asarray(t[:, self.periodic].T)
         matrix = backend.cis(turns) * backend.asarray(np.sqrt(self.freedom(k))[:, None])
         return matrix * self._products(backend, degrees, t) if degrees.any() else matrix
 
     def values(self, backend: Backend, k: np.ndarray, c: np.ndarray, t: np.ndarray) -> np.ndarray:
         """The sum of the terms at standard points, on the host."""
+        if len(self._polynomial) == 0:
+            backend = backend_for(backend, WAVE_WORK * len(k) * len(t))
+            c = c * np.sqrt(self.freedom(k))[:, None]
+            out = to_host(backend.evaluate(k, backend.asarray(c), backend.asarray(t)))
+            return out.real if self.real else out
         backend = backend_for(backend, 8.0 * c.size * len(t))
         out = np.zeros((len(t), c.shape[1]), complex)
         for part in spans(len(k), backend.block_bytes // (16 * max(len(t), self.dim))):

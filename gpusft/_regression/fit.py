@@ -31,7 +31,7 @@ class Fit:
     def variances(self) -> np.ndarray:
         """Of each column: that of the series, and its error."""
         energy = power(self.terms.c[:, :, None])
-        return np.asarray(self.terms.k.any(axis=1) @ energy + self.errors + 1e-300)
+        return np.asarray(energy[self.terms.varying].sum(axis=0) + self.errors + 1e-300)
 
     @property
     def estimates(self) -> np.ndarray:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._backend import spans
+from .._backend import SIGNIFICANCE, spans
 from .._spaces import RowIndex, unique_rows
 from . import least_squares
 from .bayes import EmpiricalBayes, Estimate, excess
@@ -16,10 +16,7 @@ from .data import power
 from .fit import Fit, Mode
 from .forms import Race
 from .residual import Residual, Terms
-from .solvers import Covariances, correlation
-
-SIGNIFICANCE = 25.0
-"""A term's energy over the noise from which it stands on its own: 5σ, as many buckets are tried."""
+from .solvers import Covariances, Unexplained, correlation
 
 
 class Learner:
@@ -86,7 +83,7 @@ class Learner:
         periodic = basis.domain.periodic
         if candidates is None or candidates.basis is not basis:
             candidates = self._start(np.where(periodic, np.clip(0, basis.lower, basis.upper), 0))
-        waves = terms[np.flatnonzero(terms.k.any(axis=1))]
+        waves = terms[np.flatnonzero(terms.varying)]
         free = waves[waves.free]
         largest = free[np.argsort(-power(free.c))[:8]]
         if len(largest) == 8 and power(largest.c[0]) >= power(waves.c).max():
@@ -104,7 +101,9 @@ class Learner:
         if len(k) == 0 or self.fit.estimate == 0:
             return False
         spare = residual.spare(least_squares.LEAST_SPARE)
-        evidence = correlation(residual.backend, residual.basis, k, residual.unexplained(), spare)
+        lines = residual.place, residual.lines, residual.buckets
+        left = Unexplained(*lines, residual.t[:0], residual.y[:0], residual.on_lines)
+        evidence = correlation(residual.basis, k, left, spare)
         # Beyond chance, and twice that in a long run: there a pattern is plain, and the lines of a
         # code make the neighbours of every known term err alike.
         threshold = (2 * math.log(len(k)) + 2) * (1 if residual.count <= 2000 else 2)
@@ -195,18 +194,16 @@ class Learner:
 
         The prior is trusted if its terms explain a tenth of those lines, and dropped if not.
         """
-        residual, lines = self.residual, self.residual.lines[-latest:]
-        buckets, sizes = residual.buckets[-lines.total :], lines.sizes_at(slice(0, lines.total))
+        residual, total = self.residual, self.residual.lines[-latest:].total
+        errors = residual.energies(residual.buckets[-total:, :]) / total
         if self.mode is not Mode.LEAST_SQUARES:
-            terms, without = residual.terms, buckets.copy()
-            shrunk = terms[~terms.free & terms.k.any(axis=1)]
-            residual.scatter(without, shrunk.k, shrunk.c, latest)
-            if power(buckets) @ (1 / sizes) < 0.9 * (power(without) @ (1 / sizes)):
+            shrunk = residual.terms[~residual.terms.free & residual.terms.varying]
+            without = residual.scatter(residual.copy_of(latest), shrunk.k, shrunk.c, latest)
+            if errors.sum() < 0.9 * residual.energies(without).sum() / total:
                 self.trust_prior()
             else:
                 self._reject_prior()
-                buckets = residual.buckets[-lines.total :]
-        errors = (power(buckets[:, :, None]) / sizes[:, None]).mean(axis=0)
+                errors = residual.energies(residual.buckets[-total:, :]) / total
         self._note_explained(errors)
         return np.asarray(errors)
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._backend import to_host
+from .._arrays import Array
+from .._backend import blas_threads_for, to_host
 from .data import ROUNDING, Data, power
 from .residual import Residual, Terms
 from .ridge import Operator, conjugate_gradients
@@ -13,37 +14,46 @@ TOLERANCE = 1e-3
 LEAST_SPARE = 0.1
 """In a test of significance, at least this share of the samples counts as unspent by the terms."""
 
+_BLUR = 1e-29  # of the variance: what the rounding of k·x leaves even of low waves
+
+
+def _unnoticed(residual: Residual) -> float:
+    """The mean square below which a term, or the gain of a step, is only rounding."""
+    terms = residual.terms
+    return _BLUR * (float(power(terms.c)[terms.varying].sum()) + residual.noise())
+
 
 def _operator(residual: Residual) -> Operator:
     t = residual.t
     if len(t) <= 0.02 * residual.count:  # so few loose points are not worth their dense matrix
         t = t[:0]
     k, lines = residual.terms.k, residual.lines
-    return Operator(residual.backend, residual.basis, k, lines, residual.holes, t)
+    return Operator(residual.place, residual.basis, k, lines, residual.holes, t)
 
 
 def _solve(
-    operator: Operator, values: np.ndarray, rounding: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, np.ndarray]:
+    operator: Operator, values: Array, rounding: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, Array]:
     """The coefficients, and the values less those. Terms that share all buckets never converge."""
-    backend, penalty = operator.backend, np.zeros(operator.unknowns)
+    backend = operator.backend
     start = backend.zeros((operator.unknowns, values.shape[1]), backend.xp.complex128)
-    c, left = conjugate_gradients(
-        operator, start, backend.asarray(values), penalty, rounding, tolerance, steps=200
-    )
-    return to_host(c), to_host(left)
+    with blas_threads_for(0):  # its idle threads would spin beside those of the kernels
+        c, left = conjugate_gradients(operator, start, values, None, rounding, tolerance, steps=200)
+    return to_host(c), left
 
 
 def _refit(residual: Residual, tolerance: float) -> None:
     if len(residual.terms) == 0:
         return
-    operator, terms, lines = _operator(residual), residual.terms, residual.lines
-    rows = operator.rows
-    root = np.sqrt(lines.sizes[lines.line_of(rows)])[:, None]
-    values = np.concatenate([residual.buckets[rows] / root, residual.misses(operator.loose)])
-    rounding = np.full(values.shape[1], ROUNDING * residual.mean_square * residual.count)
+    operator, terms, place = _operator(residual), residual.terms, residual.place
+    values = residual.buckets[operator.rows, :]
+    if operator.loose.stop:
+        values = place.xp.concat([values, place.asarray(residual.misses(operator.loose) + 0j)])
+    least = _unnoticed(residual) + tolerance * ROUNDING * residual.mean_square
+    rounding = np.full(values.shape[1], least * residual.count / values.shape[1])
     change, left = _solve(operator, values, rounding, tolerance)
-    residual.correct(Terms.unshrunk(terms.k, terms.c + change), rows, left[: len(rows)] * root)
+    terms = Terms.unshrunk(terms.k, terms.c + change)
+    residual.correct(terms, operator.rows, left[: operator.count, :])
 
 
 def fit_and_prune(residual: Residual, tolerance: float = TOLERANCE) -> None:
@@ -51,10 +61,8 @@ def fit_and_prune(residual: Residual, tolerance: float = TOLERANCE) -> None:
     _refit(residual, tolerance)
     terms, noise = residual.terms, residual.noise()
     samples = residual.on_lines * residual.spare(LEAST_SPARE) / (2 if residual.basis.real else 1)
-    energy = power(terms.c)
-    rounding = 1e-29 * (terms.k.any(axis=1) @ energy + noise)
     # Noise alone gives a term the energy noise/samples. One near that does more harm than good.
-    weak = energy < max(1.5 * noise / samples, rounding)
+    weak = power(terms.c) < max(1.5 * noise / samples, _unnoticed(residual))
     if weak.any():
         residual.drop(weak)
         _refit(residual, tolerance)
@@ -64,4 +72,5 @@ def coefficients(residual: Residual, data: Data) -> np.ndarray:
     """Those of the residual's unknowns for other outputs at the same points, starting from 0."""
     operator = _operator(residual)
     values = np.concatenate([data.buckets[operator.rows], data.y[operator.loose]])
-    return _solve(operator, values, ROUNDING * power(values.T), TOLERANCE / 10)[0]
+    rounding = TOLERANCE * ROUNDING * power(values.T)
+    return _solve(operator, operator.backend.asarray(values), rounding, TOLERANCE / 10)[0]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._backend import LineBatch
+from .._arrays import Array
+from .._backend import Backend, LineBatch
 from .data import Data
 
 _MIXTURES = 8  # of many outputs: a large term hardly vanishes in all these random mixtures
@@ -42,8 +43,11 @@ class Outputs:
             store.append(values)
         return np.asarray(values @ self._mixer)
 
-    def of_buckets(self, unitary: np.ndarray) -> np.ndarray:
-        return self.columns_of(unitary, self._buckets)
+    def of_buckets(self, backend: Backend, unitary: Array) -> Array:
+        """Outputs are mixed on the host only, which keeps them all."""
+        if isinstance(unitary, np.ndarray):
+            return self.columns_of(unitary, self._buckets)
+        return unitary / backend.asarray(np.where(self.scale > 0, self.scale, 1.0))
 
     def of_points(self, values: np.ndarray) -> np.ndarray:
         return self.columns_of(values.astype(complex), self._values)

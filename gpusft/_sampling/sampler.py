@@ -8,7 +8,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from .._arrays import Array
-from .._backend import Buckets, LineBatch, spans, to_host
+from .._backend import Buckets, LineBatch, backend_for_lines, spans, to_host
 from .._inputs import Domain
 from .._progress import progress_bar
 from .._random import random_generator
@@ -278,9 +278,12 @@ class Sampler:
         return [(lines[part], slice(part.start * size, part.stop * size)) for part in parts]
 
     def _transform(self, values: Array, lines: int) -> Buckets:
-        xp, (total, outputs), holes = self.backend.xp, values.shape, np.empty(0, np.int64)
-        if self.failures.skip:
-            holes = np.flatnonzero(failed_rows(to_host(values)))
-            values = xp.where(xp.all(xp.isfinite(values), axis=1, keepdims=True), values, 0.0)
-        rows = xp.reshape(xp.astype(values.T, xp.complex128), (outputs * lines, total // lines))
-        return Buckets(to_host(self.backend.fft(rows)).reshape(outputs, total).T, holes, self.real)
+        (total, outputs), holes = values.shape, np.empty(0, np.int64)
+        if self.failures.skip and not self.backend.all_finite(values):
+            failed = failed_rows(to_host(values))
+            values, holes = np.where(failed[:, None], 0, to_host(values)), np.flatnonzero(failed)
+        on, size = backend_for_lines(self.backend, total), total // lines
+        rows = on.xp.astype(on.asarray(values).T, on.xp.complex128)
+        rows = on.fft(on.xp.reshape(rows, (outputs * lines, size)))
+        rows *= size**0.5
+        return Buckets(on.xp.reshape(rows, (outputs, total)).T, holes, self.real)

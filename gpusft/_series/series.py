@@ -238,7 +238,7 @@ class FourierSeries:
             if not self._domain.is_torus:
                 values = self(backend.nodes(lines.z, lines.shifts, size, slice(0, size)))
                 return xp.reshape(values, (len(lines), size, *self._c.shape[1:]))
-            rows = backend.scatter(k, backend.asarray(c), lines).T
+            rows = backend.scatter(k, backend.asarray(c / size**0.5), lines).T
             values = backend.fft(xp.reshape(rows, (c.shape[1] * len(lines), size)), inverse=True)
             values = xp.reshape(values, (c.shape[1], lines.total)).T
             return self._shaped(backend, values, (len(lines), size))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._backend import leading_sign
 from .._inputs import Domain
-from .._spaces import RowIndex, unique_rows
+from .._spaces import RowIndex, repeats
 
 
 def magnitudes(c: np.ndarray) -> np.ndarray:
@@ -13,18 +14,12 @@ def magnitudes(c: np.ndarray) -> np.ndarray:
 
 def merged(k: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Add up the coefficients of equal frequencies, keeping the order of first appearance."""
-    first, inverse = unique_rows(k)
-    if len(first) == len(k):
+    later, first = repeats(k).T
+    if len(later) == 0:
         return k, c
-    total = np.zeros((len(first), *c.shape[1:]), c.dtype)
-    np.add.at(total, inverse, c)
-    order = np.argsort(first)
-    return k[first[order]], total[order]
-
-
-def leading_sign(k: np.ndarray) -> np.ndarray:
-    """The sign of each row's first nonzero entry: it picks one of k and -k."""
-    return np.sign(k[np.arange(len(k)), (k != 0).argmax(axis=1)])
+    total = c.copy()
+    np.add.at(total, first, c[later])
+    return np.delete(k, later, axis=0), np.delete(total, later, axis=0)
 
 
 def is_conjugate_symmetric(k: np.ndarray, c: np.ndarray, domain: Domain) -> bool:

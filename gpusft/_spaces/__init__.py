@@ -8,8 +8,18 @@ from .cross import HyperbolicCross
 from .lattice import Rank1Lattice, check_serves
 from .listed import FrequencyList
 from .primes import primes_from
-from .queries import dot_range, fingerprint, members, size_up_to
-from .rows import RowIndex, axis_keys, bits, distinct_rows, group, row_keys, unique_rows
+from .queries import dot_range, fingerprint, limits_of, members, size_up_to
+from .rows import (
+    RowIndex,
+    axis_keys,
+    bits,
+    distinct_rows,
+    group,
+    nonzero_rows,
+    repeats,
+    row_keys,
+    unique_rows,
+)
 
 __all__ = [
     "Box",
@@ -29,9 +39,12 @@ __all__ = [
     "dot_range",
     "fingerprint",
     "group",
+    "limits_of",
     "members",
+    "nonzero_rows",
     "primes_from",
     "reconstructing_lattice",
+    "repeats",
     "row_keys",
     "size_up_to",
     "unique_rows",

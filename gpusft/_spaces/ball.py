@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arguments import integer, integers
+from .._backend import Limits
 from .base import TreeSet, branch
 
 
@@ -62,6 +63,9 @@ class L1Ball(TreeSet):
     def _admits(self, k: np.ndarray) -> np.ndarray:
         exact = np.int64 if self.dim * self._radius < 2**63 else object
         return np.asarray(np.abs(k).astype(exact).sum(axis=1) <= self._radius, bool)
+
+    def _limits(self) -> Limits:
+        return Limits(self.lower, self.upper, total=self._radius)
 
     def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         shares = [count / self.size for count in self._by_nonzeros]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import frozen, integer, integers, magnitude
 from .._arrays import Array, UserArray
-from .._backend import dot_mod, spans, to_host
+from .._backend import Limits, dot_mod, spans, to_host
 from .._random import Seed, random_generator
 from .rows import distinct_rows
 
@@ -109,6 +109,10 @@ class FrequencySet(ABC):
         inside = np.asarray(((k >= self._lower) & (k <= self._upper)).all(axis=1))
         inside[inside] = self._admits(k[inside])
         return inside
+
+    def _limits(self) -> Limits:
+        """`contains` for the kernels."""
+        return Limits(self._lower, self._upper)
 
     @property
     def _widths(self) -> list[int]:

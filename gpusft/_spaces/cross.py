@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import integer
+from .._backend import Limits
 from .base import TreeSet, branch
 
 _SLACK = 1 + 1e-12  # a product such as 0.1·30 must not miss the bound 3 by rounding
@@ -94,6 +95,9 @@ class HyperbolicCross(TreeSet):
         with np.errstate(over="ignore"):
             product = np.maximum(np.abs(k) * self._weights, 1.0).prod(axis=1)
         return np.asarray(product <= self._bound * _SLACK)
+
+    def _limits(self) -> Limits:
+        return Limits(self.lower, self.upper, self._weights, self._bound * _SLACK)
 
     def _layer(self, budgets: np.ndarray, ell: int, whole: bool, least_next: float) -> _Layer:
         weight, lower, upper = self._weights[ell], self.lower[ell], self.upper[ell]

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._arguments import integers
 from .._arrays import Array
-from .._backend import to_host
+from .._backend import Limits, to_host
 from .base import FrequencySet
-from .rows import RowIndex, distinct_rows
+from .rows import RowIndex, distinct_rows, row_keys
 
 
 class FrequencyList(FrequencySet):
@@ -46,6 +46,9 @@ class FrequencyList(FrequencySet):
 
     def _admits(self, k: np.ndarray) -> np.ndarray:
         return self._index.find(k) >= 0
+
+    def _limits(self) -> Limits:
+        return Limits(self.lower, self.upper, keys=np.sort(row_keys(self._k)))
 
     def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return self._k[rng.integers(0, len(self._k), n)]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._backend import Limits
 from .base import FrequencySet
 
 
@@ -20,6 +21,11 @@ def size_up_to(space: FrequencySet, cap: int) -> int:
 def members(space: FrequencySet) -> np.ndarray:
     """All frequencies, as ``(size, dim)``."""
     return space._enumerate()
+
+
+def limits_of(space: FrequencySet) -> Limits:
+    """The set as the kernels test it."""
+    return space._limits()
 
 
 def dot_range(space: FrequencySet, z: Sequence[int]) -> tuple[int, int]:

@@ -18,6 +18,13 @@ def row_keys(k: np.ndarray) -> np.ndarray:
     return np.asarray(k @ axis_keys(k.shape[-1]))
 
 
+def nonzero_rows(k: np.ndarray) -> np.ndarray:
+    """``k.any(axis=1)``, which NumPy is slow at for short rows."""
+    found = row_keys(k) != 0
+    found[~found] = k[~found].any(axis=1)
+    return np.asarray(found)
+
+
 def _as_bytes(k: np.ndarray) -> np.ndarray:
     k = np.ascontiguousarray(k, np.int64)
     return k.view(f"V{8 * k.shape[1]}")[:, 0]
@@ -39,6 +46,22 @@ def unique_rows(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if len(first) < len(k) and not np.array_equal(k[first][inverse], k):  # keys collided
         _, first, inverse = np.unique(_as_bytes(k), return_index=True, return_inverse=True)
     return first, inverse
+
+
+def repeats(k: np.ndarray) -> np.ndarray:
+    """Pairs of the index of a row that occurred before, and that of its first occurrence.
+
+    It is quick where few rows repeat, as it sorts values and not indices.
+    """
+    keys = row_keys(k)
+    ordered = np.sort(keys)
+    shared = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(shared) == 0:
+        return np.empty((0, 2), np.int64)
+    rows = np.flatnonzero(shared[np.searchsorted(shared[:-1], keys)] == keys)
+    first, inverse = unique_rows(k[rows])
+    pairs = np.column_stack([rows, rows[first[inverse]]])
+    return np.asarray(pairs[pairs[:, 0] != pairs[:, 1]])
 
 
 def bits(x: np.ndarray) -> np.ndarray:

@@ -11,9 +11,9 @@ from scipy import special, stats
 
 import gpusft
 from gpusft import problems
-from gpusft._backend import HOST, Backend, CpuBackend, Expansion, Folds, LineBatch
+from gpusft._backend import HOST, Backend, CpuBackend, Expansion, Folds, LineBatch, Symmetry
 from gpusft._backend.cpu import compiled, rader, threads
-from gpusft._backend.cpu.compiled import fold, hashing, nodes, series
+from gpusft._backend.cpu.compiled import fold, hashing, nodes, peeling, series
 from gpusft._backend.cpu.storage import Storage
 from gpusft._cli import cases
 from gpusft._inputs import Domain
@@ -24,7 +24,7 @@ from ..support import Recorder, assert_same_terms
 from .test_compiled import python
 
 PORTABLE = Backend(np, "cpu")
-COMPILED = {"nodes", "identify", "scatter", "gather", "evaluate", "expand"}
+COMPILED = {"nodes", "identify", "scatter", "gather", "tally", "peel", "evaluate", "expand"}
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +35,7 @@ def small_jobs_are_large(monkeypatch):
     monkeypatch.setattr(threads, "count", lambda: 3)
     for module in (fold, hashing, nodes, series):
         monkeypatch.setattr(module, "_PIECE", 1237)
+    monkeypatch.setattr(peeling, "_PIECE", 23)
     yield
     threads.release()
 
@@ -134,15 +135,16 @@ def test_identify_names_a_tone_of_any_size(scale, either):
     assert scale == 0 or named.item() == tone
 
 
-def test_scatter_adds_with_weights_in_parts_of_any_size(either):
+def test_hashing_takes_lines_in_groups_and_terms_in_parts_of_any_size(either, monkeypatch):
+    monkeypatch.setattr(hashing, "_CACHED", 70)
     rng = np.random.default_rng(0)
     k, c = rng.integers(-20, 20, (700, 3)), rng.normal(size=(700, 2)) + 1j
     z = rng.integers(31, size=(2, 3))[[0, 0, 1, 1, 1]]
-    lines, backend = LineBatch.uniform(z, rng.random((5, 3)), 31), CpuBackend(2**18)
-    out, weights = np.ones((lines.total, 2), complex), np.arange(5)
-    backend.scatter_into(out, k, c, lines, weights)
-    assert np.allclose(out, 1 + PORTABLE.scatter(k, c, lines) * np.repeat(weights, 31)[:, None])
-    assert np.allclose(backend.gather(k, out, lines), PORTABLE.gather(k, out, lines))
+    lines, plain = LineBatch.uniform(z, rng.random((5, 3)), 31), Symmetry.none(3)
+    found, expected = (b.hashing(k, lines, plain) for b in (CpuBackend(2**18), PORTABLE))
+    out = found.scatter(c, np.ones((lines.total, 2), complex))
+    assert np.allclose(out, 1 + expected.forward(c))
+    assert np.allclose(found.gather(out), expected.gather(out))
 
 
 def test_waves_are_accurate_to_rounding_at_any_number_of_turns(either):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpusft._backend import HOST, Backend, Folds, LineBatch, dot_mod, mulmod, to_host
+from gpusft._backend import HOST, Backend, Folds, LineBatch, Symmetry, dot_mod, mulmod, to_host
 from gpusft._cli import cases
 
 from ..cuda.edges import EDGES
@@ -76,17 +76,30 @@ def test_phases_hold_beyond_the_range_of_integers(backend):
         assert np.allclose(to_host(found)[:, 0], [1j, -1, 1, 1], rtol=0, atol=1e-15)
 
 
+@pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("size", [1, 8, 9, 31])
-def test_scatter_is_the_fft_of_a_direct_sum_and_gather_its_adjoint(size, backend):
-    rng = np.random.default_rng(size)
-    k, c = rng.integers(-20, 20, (25, 3)), rng.normal(size=(25, 2)) @ np.array([[1], [1j]])
+def test_scatter_is_the_fft_of_a_direct_sum_and_gather_its_adjoint(size, real, backend):
+    rng, waves = np.random.default_rng(size), np.array([True, False, False])
+    k = np.vstack([[0, 0, 0], [0, 3, 0], [0, 1, 2], rng.integers([1, 0, 0], [20, 3, 9], (22, 3))])
+    c = rng.normal(size=(25, 2)) @ np.array([[1], [1j]])
+    c.imag[:3] *= not real
     lines = LineBatch.uniform(rng.integers(99, size=(4, 3)), rng.random((4, 3)), size)
     x = np.arange(size)[:, None] * lines.z[:, None] / size + lines.shifts[:, None]
-    truth = np.fft.fft(np.exp(2j * np.pi * x @ k.T) @ c[:, 0], norm="forward").reshape(-1, 1)
-    assert np.allclose(to_host(backend.scatter(k, backend.asarray(c), lines)), truth, atol=1e-10)
-    y = rng.normal(size=truth.shape) + 1j
-    back = to_host(backend.gather(k, backend.asarray(y), lines))
-    assert np.isclose(np.vdot(truth, y), np.vdot(c, back))
+    angles = 2 * np.pi * x[..., None, :] * k
+    factors = np.where(waves, np.exp(1j * angles), np.cos(angles) * 2 ** ((k > 0) / 2))
+    values = factors.prod(axis=-1) * 2 ** (real * (k[:, 0] > 0) / 2) @ c[:, 0]
+    truth = np.fft.fft(values.real if real else values, norm="ortho").reshape(-1, 1)
+    y = np.fft.fft(rng.normal(size=values.shape) * (1 if real else 1 + 2j)).reshape(-1, 1)
+    symmetry = Symmetry(waves, ~waves, real)
+    for hashing in (
+        backend.hashing(k, lines, symmetry),
+        backend.hashing_to_fit(k, lines, symmetry, True),
+    ):
+        assert np.allclose(to_host(hashing.forward(backend.asarray(c))), truth, atol=1e-10)
+        back = to_host(hashing.gather(backend.asarray(y)))
+        assert np.isclose(np.vdot(truth, y).real, np.vdot(c, back).real)
+        some = hashing.restricted(np.array([7, 1]))
+        assert np.allclose(to_host(some.gather(backend.asarray(y))), back[[7, 1]])
 
 
 def test_identify_names_a_tone_at_both_ends_of_the_band(backend):

@@ -1,7 +1,9 @@
 """Small inputs at the edges of every kernel, for a card with 64 KiB of shared memory."""
 
+from gpusft import Box, Cube, FrequencyList, HyperbolicCross, L1Ball
 from gpusft._cli import cases as c
 from gpusft._cli.round_cases import of_round
+from gpusft._cli.search_cases import of_hashing, peel
 from gpusft._cli.tone_cases import of_rows
 
 WIDE = (5, 7, 9, 11, 13, 16, 17, 19, 23, 29, 31, 37, 41, 43)
@@ -25,10 +27,6 @@ EDGES = [
     c.decode_phases(0, 2, 5), c.decode_phases(1, 1, 1), c.decode_phases(131, 5, 33),
     c.decode_columns(0, 2, 3), c.decode_columns(1, 1, 1), c.decode_columns(20, 3, 33),
     c.decode_columns(20, 2, 8, modulus=26), c.decode_columns(3, 1, 300),
-    c.scatter(0, 2, 3), c.scatter(4, 0, 3), c.scatter(1, 1, 1), c.scatter(301, 3, 4, outputs=2),
-    c.scatter(40, 3, 4, reach=2**62),
-    c.gather(0, 2, 3), c.gather(4, 0, 3), c.gather(1, 1, 1), c.gather(301, 3, 4, outputs=2),
-    c.gather(40, 3, 4, reach=2**62),
     c.evaluate(0, 3, 2), c.evaluate(3, 0, 2), c.evaluate(1, 1, 1), c.evaluate(7, 259, 3, 4),
     c.evaluate(7, 20, 3, 5), c.evaluate(101, 3, 2, 6),  # two groups of outputs; slices of terms
     c.evaluate(7, 20, 3, 16), c.evaluate(7, 20, 3, 17),  # the switch to a matrix product
@@ -51,4 +49,14 @@ TONES = [
     *of_rows(0, 1, 5, 1, True), *of_rows(2, 1, 3, 0, False), *of_rows(1, 1, 1, 1, False),
     *of_rows(3, 1, 1031, 4, True), *of_rows(2, 3, 70, 7, False), *of_rows(2, 2, 513, 2, True),
 ]  # fmt: skip
-EDGES += ROUNDS + TONES
+SEARCH = [
+    *of_hashing(0, 2, "WWW"), *of_hashing(4, 0, "WWW"), *of_hashing(1, 1, "W"),
+    *of_hashing(301, 3, "WWWW", 2), *of_hashing(40, 3, "WWWW", reach=2**62),
+    *of_hashing(131, 2, "WWW", real=True), *of_hashing(70, 3, "CWC", 3),
+    *of_hashing(70, 3, "CCW", 2, real=True), *of_hashing(9, 2, "CC", real=True),
+    peel(1, "W", Box([5], [5])), peel(40, "WWWW", HyperbolicCross(4, 33)),
+    peel(20, "WW", Box([-5, 100], [2, 400]), 2, True, radix=10),  # digits; a one-sided set
+    peel(12, "CWC", L1Ball(3, 6), real=True), peel(9, "WC", Cube(2, 9), 3, radix=160, repeats=5),
+    peel(15, "WWW", FrequencyList(Cube(3, 400).draw(50, 0)), real=True, radix=160, repeats=2),
+]  # fmt: skip
+EDGES += SEARCH + ROUNDS + TONES

@@ -40,6 +40,27 @@ inline void atomicAdd(double* at, double value) {
     while (!__atomic_compare_exchange(at, &seen, &sum, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
 }
 
+inline unsigned long long atomicAdd(unsigned long long* at, unsigned long long value) {
+    return __atomic_fetch_add(at, value, __ATOMIC_RELAXED);
+}
+template <typename T>
+T atomicCAS(T* at, T expected, T value) {
+    __atomic_compare_exchange_n(at, &expected, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+    return expected;
+}
+inline long long atomic_extreme(long long* at, long long value, bool least) {
+    long long seen = __atomic_load_n(at, __ATOMIC_RELAXED), expected;
+    do expected = seen;
+    while ((value < seen) == least && (seen = atomicCAS(at, expected, value)) != expected);
+    return seen;
+}
+inline long long atomicMin(long long* at, long long value) { return atomic_extreme(at, value, true); }
+inline long long atomicMax(long long* at, long long value) { return atomic_extreme(at, value, false); }
+inline long long __double_as_longlong(double value) {
+    long long bits;
+    return memcpy(&bits, &value, 8), bits;
+}
+
 // A kernel takes an array of pointers to its arguments, as cuLaunchKernel passes them. `kinds` is
 // what the compiler makes of its signature: p for a pointer, i for an integer, f for a double.
 struct Entry { const char* name; void (*call)(void**); std::string kinds; };

@@ -5,6 +5,7 @@ import pytest
 
 from gpusft import Box, Cube, problems
 from gpusft._backend import HOST, Buckets
+from gpusft._backend.peeling import spell
 from gpusft._hashing import Lattices, levels, missing_terms, peel
 from gpusft._hashing.codes import catalogue
 from gpusft._hashing.imputation import imputed
@@ -22,8 +23,10 @@ def test_every_code_reads_every_frequency_at_the_noise_that_it_claims():
     for code in catalogue(space.lower, space.upper):
         clean = np.exp(2j * np.pi * np.column_stack([0 * k[:, 0], k @ code.shifts.T]) + 1j)
         values = clean + rng.normal(size=(*clean.shape, 2)) @ [1, 1j] / np.sqrt(2 * code.needs)
-        assert (code.read(values[:, 0], values[:, 1:]) == k).all(axis=1).mean() > 0.97
-        assert np.array_equal(code.read(clean[:, 0], clean[:, 1:]), k)
+        assert (spell(HOST, code.spelling, values[:, 0], values[:, 1:]) == k).all(
+            axis=1
+        ).mean() > 0.97
+        assert np.array_equal(spell(HOST, code.spelling, clean[:, 0], clean[:, 1:]), k)
 
 
 def hashed(count, sizes, noise=0.0, code=None):
@@ -35,7 +38,7 @@ def hashed(count, sizes, noise=0.0, code=None):
         size = lines.sizes[0]
         x = np.outer(range(size), lines.z[0]) % size / size + lines.shifts[:, None]
         y = direct(truth.frequencies, truth.coefficients, x) + noise * rng.normal(size=x.shape[:2])
-        buckets = np.fft.fft(y, norm="forward").reshape(-1, 1)
+        buckets = np.fft.fft(y, norm="ortho").reshape(-1, 1)
         residual.add_lines([lines], [Buckets(buckets, lines.sizes[:0], False)])
 
     for size in sizes:

@@ -50,7 +50,7 @@ def test_least_squares_on_buckets_is_that_on_the_points(real):
     A = np.exp(2j * np.pi * np.vstack(x) @ k.T)
     y = A @ np.exp(7j * rng.random(12)) + rng.normal(0, 0.05, len(A))
     y, A = (y.real, np.hstack([A.real, -A.imag]) * 2**0.5) if real else (y, A)
-    buckets = [np.fft.fft(part, norm="forward") for part in np.split(y, sizes.cumsum()[:-1])]
+    buckets = [np.fft.fft(part, norm="ortho") for part in np.split(y, sizes.cumsum()[:-1])]
 
     residual = Residual(HOST, Domain(2), None, rng)
     residual.add_lines([lines], [Buckets(np.concatenate(buckets)[:, None], sizes[:0], real)])

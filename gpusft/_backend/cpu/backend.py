@@ -7,7 +7,6 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import product
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,15 @@ import scipy.fft
 
 from .. import phasors
 from ..expansion import Expansion
+from ..hashing import Hashing
 from ..layouts import Folds, LineBatch, spans
 from ..portable import Backend, T, U
+from ..spelling import Coded, Unknowns
+from ..symmetry import Symmetry
 from ..transfer import to_host
-from . import compiled, rader, threads
+from . import compiled, rader, stored, threads
+from .hashing import CpuHashing
+from .peeling import CpuDecoder
 from .rounds import CpuRounds
 from .sinusoids import CpuSinusoids
 from .storage import HostArray, Storage
@@ -26,13 +30,15 @@ from .storage import HostArray, Storage
 _TASK = 2**15  # entries worth handing to another thread
 _EXACT = 2**25  # up to this size, floats reduce a product of two residues exactly
 _MOST_OUTPUTS = 32  # with more, a matrix product in BLAS is as fast as the kernels
+_MOST_VARIABLES = 48  # with more, a stored phase is cheaper than a computed one
+_PRODUCTS = 5  # those of a fit by a sparse matrix take as long as so many without one
 
 # NumPy's seconds, roughly. They decide only whether a job is large enough for the kernels.
 _SAMPLE = 4e-8  # of a run of the paper's transforms
 _COORDINATE = 4e-9  # of a node
 _TRANSFORM = 2e-8  # of an entry
 _BUCKET = 1.5e-8  # of a fold
-_LANDING = 2.5e-8  # of a term on a line
+_TALLY = 2e-7  # of a bucket, in all the tallies of a search
 _WAVE = 8e-9  # a term at a point
 _FACTOR = 2e-9  # of a term at a point
 
@@ -45,6 +51,7 @@ class CpuBackend(Backend):
     """The NumPy backend."""
 
     copies = 1
+    least_buckets = 0
 
     def __init__(self, max_memory: int | None = None) -> None:
         super().__init__(np, "cpu", max_memory)
@@ -266,38 +273,39 @@ class CpuBackend(Backend):
             buckets[some, :, part], winners[:, some, part], strength[some, part] = folded
         return buckets, list(winners), strength
 
-    def _hashing(self, k: np.ndarray, lines: LineBatch, outputs: int) -> ModuleType | None:
-        pairs = len(k) * len(lines) * outputs
-        return compiled.for_job("hashing", _LANDING * pairs) if pairs else None
+    def hashing(self, k: np.ndarray, lines: LineBatch, symmetry: Symmetry) -> CpuHashing:
+        return CpuHashing(self, k, lines, symmetry)
 
-    def scatter(self, k: np.ndarray, coefficients: HostArray, lines: LineBatch) -> HostArray:
-        out = np.zeros((lines.total, coefficients.shape[1]), np.complex128)
-        self.scatter_into(out, k, coefficients, lines)
-        return out
+    def hashing_to_fit(
+        self, k: np.ndarray, lines: LineBatch, symmetry: Symmetry, whole: bool
+    ) -> Hashing:
+        computed = CpuHashing(self, k, lines, symmetry, products=_PRODUCTS)
+        pays = k.shape[1] <= _MOST_VARIABLES and 4 * computed.pairs >= lines.total
+        if (pays or stored.BYTES * computed.pairs > self.max_memory) and computed.is_compiled:
+            return computed
+        return stored.StoredHashing(self, k, lines, symmetry, whole)
 
-    def scatter_into(
+    def decoder(
         self,
-        out: np.ndarray,
-        k: np.ndarray,
-        coefficients: np.ndarray,
         lines: LineBatch,
-        weights: np.ndarray | float = 1.0,
-    ) -> None:
-        """Add a series to the contiguous buckets `out`, times one of `weights` on each line."""
-        outputs, entries = coefficients.shape[1], min(self.block_bytes // 16, 2 * _TASK)
-        if kernels := self._hashing(k, lines, outputs):
-            kernels.scatter_into(out, k, coefficients, lines, weights, self.block_bytes)
-            return
-        for part in spans(len(k), entries // max(len(lines) * outputs, 1)):
-            position = lines.positions(k[part])[:, :, None] * outputs + np.arange(outputs)
-            turned = to_host(self._phases(k[part], lines.shifts)) * weights
-            terms = turned[:, :, None] * coefficients[part, None, :]
-            np.add.at(out.reshape(-1), position.reshape(-1), terms.reshape(-1))
+        lattices: list[Coded],
+        unknowns: Unknowns,
+        noise: float,
+        outputs: int,
+    ) -> CpuDecoder:
+        return CpuDecoder(self, lines, lattices, unknowns, noise)
 
-    def gather(self, k: np.ndarray, buckets: HostArray, lines: LineBatch) -> HostArray:
-        if kernels := self._hashing(k, lines, buckets.shape[1]):
-            return kernels.gather(k, buckets, lines, self.block_bytes)
-        return super().gather(k, buckets, lines)
+    def energies(self, values: HostArray) -> HostArray:
+        if values.shape[1] == 1:
+            return np.array([np.vdot(values, values).real])
+        pairs = np.ascontiguousarray(values).view(np.float64)
+        return np.einsum("ij,ij->j", pairs, pairs).reshape(-1, 2).sum(axis=1)
+
+    def tally(self, buckets: HostArray, limit: float) -> HostArray:
+        if kernels := compiled.for_job("hashing", _TALLY * buckets.size):
+            return kernels.tally(buckets, limit)
+        heights = self.heights(buckets)
+        return np.array([to_host(heights).max(), np.count_nonzero(heights <= limit)], np.float64)
 
     def _expand(self, series: Expansion, x: HostArray, gradient: bool) -> HostArray:
         seconds = _WAVE * len(series.k) if series.only_waves else _FACTOR * series.factors

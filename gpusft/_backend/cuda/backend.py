@@ -16,13 +16,19 @@ from .. import phasors
 from ..expansion import Expansion
 from ..layouts import Folds, LineBatch
 from ..portable import INLIER_RADIUS, Backend, T
+from ..spelling import Coded, Unknowns
+from ..symmetry import Symmetry
 from ..transfer import to_host
 from . import devices
 from .fft import Transforms, scratch_bytes
+from .hashing import Card, CudaHashing
 from .launch import MAX_THREADS, CudaArray, launch, launch_each, power_of_two, shared_limit
+from .peeling import CudaDecoder
 from .rounds import CudaRounds
 from .series import MOST_OUTPUTS, Sums
 from .sinusoids import CudaSinusoids
+
+_SUMMANDS = 2**14  # threads that add to one number: enough to fill the bus, and few to queue
 
 
 class CudaBackend(Backend):
@@ -31,6 +37,8 @@ class CudaBackend(Backend):
     An instance serves one call, so the tables that it uploads never cross streams. Those of a
     series are `kept` for the stream that uploaded them.
     """
+
+    least_buckets = 2**12
 
     def __init__(self, device: Device = None, max_memory: int | None = None) -> None:
         self.cupy, count = devices.import_cupy()
@@ -223,25 +231,33 @@ class CudaBackend(Backend):
         )  # fmt: skip
         return out
 
-    def _hashing(self, k: np.ndarray, lines: LineBatch) -> tuple[object, ...]:
-        """The arguments that scatter and gather share. `k` goes transposed, to coalesce."""
-        tables = self._ints(k.T), self._ints(lines.z), self._floats(lines.shifts)
-        layout = self._ints(lines.sizes), self._ints(lines.starts)
-        plain = int(np.abs(k).max(initial=0)) * int(lines.sizes.max(initial=1)) * k.shape[1] < 2**63
-        return *tables, *layout, self._roots, len(k), len(lines), k.shape[1], int(plain)
+    @property
+    def _card(self) -> Card:
+        return Card(self, self._each, self._empty, self._roots)
 
-    def scatter(self, k: np.ndarray, coefficients: CudaArray, lines: LineBatch) -> CudaArray:
-        outputs = coefficients.shape[1]
-        out = self.zeros((lines.total, outputs), np.complex128)
-        data = self._complexes(coefficients), outputs, out
-        self._each(len(k) * len(lines), "scatter", *self._hashing(k, lines), *data)
+    def hashing(self, k: np.ndarray, lines: LineBatch, symmetry: Symmetry) -> CudaHashing:
+        return CudaHashing(self._card, k, lines, symmetry)
+
+    def decoder(
+        self,
+        lines: LineBatch,
+        lattices: list[Coded],
+        unknowns: Unknowns,
+        noise: float,
+        outputs: int,
+    ) -> CudaDecoder:
+        return CudaDecoder(self._card, lines, lattices, unknowns, noise, outputs)
+
+    def energies(self, values: CudaArray) -> CudaArray:
+        (rows, columns), out = values.shape, self.zeros(values.shape[1:], np.float64)
+        shares = min(-(-rows // 16), _SUMMANDS)
+        arguments = self._complexes(values), rows, columns, shares, out
+        self._each(shares * columns, "column_energies", *arguments)
         return out
 
-    def gather(self, k: np.ndarray, buckets: CudaArray, lines: LineBatch) -> CudaArray:
-        outputs = buckets.shape[1]
-        out = self._empty((len(k), outputs), np.complex128)
-        data = self._complexes(buckets), outputs, out
-        self._each(out.size, "gather", *self._hashing(k, lines), *data)
+    def tally(self, buckets: CudaArray, limit: float) -> CudaArray:
+        out, shares = self.zeros((2,), np.float64), min(-(-len(buckets) // 16), _SUMMANDS)
+        self._each(shares, "tally", self._complexes(buckets), *buckets.shape, limit, shares, out)
         return out
 
     def evaluate(self, k: CudaArray, coefficients: CudaArray, x: CudaArray) -> CudaArray:

@@ -5,38 +5,50 @@ the error at a new point over the number of samples. The samples determine the s
 of an unknown with the prior variance v, and the posterior mean is a ridge regression.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.optimize
 
-from ..._backend import Backend, backend_for, spans, squares, to_host
+from ..._arrays import Array
+from ..._backend import Backend, LineBatch, backend_for, backend_for_lines, spans, to_host
 from ..basis import Basis
-from ..data import Data, power
-from ..ridge import SPARSE_WORK, Operator, conjugate_gradients
+from ..data import power
+from ..ridge import Operator, conjugate_gradients
 from .protocol import Evidence, Noise, Posterior, Problem
 
+_TOLERANCE = 2e-3  # the share of the residual that a step of the iteration must gain
 
-def correlation(
-    backend: Backend, basis: Basis, k: np.ndarray, residual: Data, spare: float
-) -> Evidence:
-    """The evidence in a residual with lines, of which a fit has left the share `spare`.
+
+class Unexplained(NamedTuple):
+    """A residual on lines, in buckets on the `backend`, and at the loose points `t`."""
+
+    backend: Backend
+    lines: LineBatch
+    buckets: Array
+    t: np.ndarray
+    y: np.ndarray
+    samples: int
+
+
+def correlation(basis: Basis, k: np.ndarray, residual: Unexplained, spare: float) -> Evidence:
+    """The evidence in a residual, of which a fit has left the share `spare`.
 
     A true term shows on every lattice, and an alias of a heavy bucket on one. A ceiling on the
     buckets keeps any one lattice from deciding.
     """
-    lines, images = residual.lines, basis.images(k)
-    level = float(residual.mean_square.sum()) + 1e-300
-    heights = np.maximum(power(residual.buckets), 5.0 * level)
-    weights = np.sqrt(5.0 * level / heights * lines.sizes_at(slice(0, lines.total)))
-    on = backend_for(backend, SPARSE_WORK * len(images.k) * len(lines))
-    sums = to_host(on.gather(images.k, on.asarray(residual.buckets * weights[:, None]), lines))
-    sums = np.add.reduceat(sums * images.weight[:, None], images.starts) * (2 if basis.real else 1)
-    on = backend_for(backend, 8 * len(k) * len(residual.t))
-    for part in spans(len(k), on.block_bytes // (16 * len(residual.t))) if len(residual.t) else ():
-        matrix = on.xp.astype(basis.matrix(on, k[part], residual.t), on.xp.complex128)
-        sums[part] += to_host(matrix @ on.asarray(residual.y.conj())).conj()
+    on, lines, buckets, t, y, count = residual
+    level = float(to_host(on.energies(buckets)).sum() + power(y).sum()) / count + 1e-300
+    excess = on.heights(buckets) / (5.0 * level)
+    capped = buckets / on.xp.sqrt(on.xp.where(excess > 1, excess, 1.0))[:, None]
+    sums = np.array(to_host(on.hashing(k, lines, basis).gather(capped)))
+    on = backend_for(on, 8 * len(k) * len(t))
+    for part in spans(len(k), on.block_bytes // (16 * len(t))) if len(t) else ():
+        matrix = on.xp.astype(basis.matrix(on, k[part], t), on.xp.complex128)
+        sums[part] += to_host(matrix @ on.asarray(y.conj())).conj()
     sums.imag[basis.self_conjugate(k)] = 0
-    energy = power(sums / (residual.count * spare)) / sums.shape[1]
-    return Evidence(energy, np.full(len(k), level / sums.shape[1] / (residual.count * spare**2)))
+    energy = power(sums / (count * spare)) / sums.shape[1]
+    return Evidence(energy, np.full(len(k), level / sums.shape[1] / (count * spare**2)))
 
 
 class MeanField:
@@ -45,8 +57,9 @@ class MeanField:
     def __init__(self, problem: Problem) -> None:
         basis, data, k = problem.basis, problem.data, problem.k
         self._problem, self._freedom, self._c = problem, basis.freedom(k), problem.start
-        self._operator = Operator(problem.backend, basis, k, data.lines, data.holes, data.t)
-        rows, loose, backend = self._operator.rows, self._operator.loose, self._operator.backend
+        backend = backend_for_lines(problem.backend, 0 if len(data.holes) else data.lines.total)
+        self._operator = Operator(backend, basis, k, data.lines, data.holes, data.t)
+        rows, loose = self._operator.rows, self._operator.loose
         self._values = backend.asarray(np.concatenate([data.buckets[rows], data.y[loose]]))
         self._untouched = (np.abs(np.delete(data.buckets, rows, axis=0)) ** 2).sum(axis=0)
 
@@ -72,22 +85,25 @@ class MeanField:
         spare = 1 - self._freedom[solved] @ (variance[solved] / (variance[solved] + tau)) / count
         operator, c = self._operator.restricted(solved), backend.asarray(self._c[solved])
         penalty = count * tau * spare / variance[solved]
-        rest = self._untouched + count * problem.floor
+        enough = _TOLERANCE * (self._untouched + count * problem.floor)
         c, residual = conjugate_gradients(
-            operator, c, self._values - operator.forward(c), penalty, rest, tolerance=2e-3, steps=50
+            operator, c, self._values - operator.forward(c), penalty, enough, _TOLERANCE, steps=50
         )
         self._c = np.zeros_like(self._c)
         self._c[solved] = to_host(c)
 
         def test(k: np.ndarray) -> Evidence:
-            data, rows, left = problem.data, self._operator.rows, to_host(residual)
-            buckets, t = data.buckets.copy(), data.t[self._operator.loose]
-            buckets[rows] = left[: len(rows)]
-            unexplained = Data(data.lines, data.holes, buckets, t, left[len(rows) :])
-            return correlation(problem.backend, problem.basis, k, unexplained, spare)
+            data, taken = problem.data, self._operator.count
+            buckets, t = residual[:taken, :], data.t[self._operator.loose]
+            if taken < data.lines.total:  # only the host omits rows
+                buckets = whole = data.buckets.copy()
+                whole[self._operator.rows] = residual[:taken, :]
+            y = to_host(residual[taken:, :])
+            left = Unexplained(backend, data.lines, buckets, t, y, count)
+            return correlation(problem.basis, k, left, spare)
 
         # Generalised cross-validation gives the error, and the residual undoes the shrinking.
-        errors = (to_host(squares(backend, residual, 0)) + self._untouched) / (count * spare**2)
+        errors = (to_host(backend.energies(residual)) + self._untouched) / (count * spare**2)
         error = max(float(errors.mean()), problem.floor)
         estimate = self._c + to_host(self._operator.adjoint(residual)) / (count * spare)
         energy = (np.abs(estimate) ** 2).mean(axis=1)
