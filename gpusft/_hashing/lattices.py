@@ -79,6 +79,11 @@ class Lattices:
         lower, upper = self._boxes[0]
         return np.asarray(np.maximum(np.maximum(-lower, upper), 1), float)
 
+    @property
+    def bounds(self) -> tuple[int, ...]:
+        """Without a set, the highest frequency of this box and of each wider one."""
+        return _BOUNDS[-len(self._boxes) :] if self.residual.basis.space is None else ()
+
     def widen(self) -> bool:
         """Spell a larger box from now on, if no set forbids it."""
         if len(self._boxes) == 1:

@@ -3,6 +3,7 @@
 A `Learner` keeps the terms of a `Residual` fitted. Start reading at `learner`, then `bayes`.
 """
 
+from .bands import FEW_VARIABLES, Band
 from .basis import Basis
 from .data import PRECISION, ROUNDING, power
 from .fit import Fit, Mode
@@ -12,7 +13,7 @@ from .residual import Residual
 from .solvers import Covariances, dual_limit
 
 __all__ = [
-    "PRECISION", "ROUNDING", "Basis", "Covariances", "Fit",
+    "FEW_VARIABLES", "PRECISION", "ROUNDING", "Band", "Basis", "Covariances", "Fit",
     "Learner", "Mode", "Race", "Residual", "Terrain", "Witness", "dual_limit", "expansion",
     "may_race", "power",
 ]  # fmt: skip

@@ -130,6 +130,12 @@ class Candidates:
         near = _steps(k, variables, [1, -1, 2, -2])
         return self._unknowns(np.concatenate([near, self.basis.domain.mirror(k)]))
 
+    def products(self, k: np.ndarray) -> np.ndarray:
+        """The unknowns in the products of ranked terms with the first few, or with the lowest."""
+        first = self.basis.images(k[k.any(axis=1)][:4]).k[:8]
+        sums = (k[:, None] + np.concatenate([first, -first])).reshape(-1, self.basis.dim)
+        return distinct_rows(np.concatenate([self._neighbours(k, k[:0]), self._unknowns(sums)]))
+
     def screening_set(
         self, held: np.ndarray, outliers: np.ndarray, known: np.ndarray, samples: int
     ) -> np.ndarray:

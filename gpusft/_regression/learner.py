@@ -10,11 +10,13 @@ import numpy as np
 from .._backend import SIGNIFICANCE, spans
 from .._spaces import RowIndex, unique_rows
 from . import least_squares
+from .bands import Band, fit_band
 from .bayes import EmpiricalBayes, Estimate, excess
 from .candidates import Candidates
 from .data import power
 from .fit import Fit, Mode
 from .forms import Race
+from .pursuit import pursue
 from .residual import Residual, Terms
 from .solvers import Covariances, Unexplained, correlation
 
@@ -115,6 +117,23 @@ class Learner:
             least_squares.fit_and_prune(residual)
         return len(best) > 0
 
+    def pursue(self) -> bool:
+        """Add the neighbours of the terms by stepwise regression, if that cuts the error sharply."""
+        if self.mode is not Mode.LEAST_SQUARES or not pursue(
+            self.residual, self._centred_candidates()
+        ):
+            return False
+        least_squares.fit_and_prune(self.residual)
+        return True
+
+    def fit_band(self) -> Band:
+        """Fit a dense band of frequencies, if one stands out. It then replaces the prior."""
+        if self.mode is Mode.LEAST_SQUARES:
+            least_squares.fit_and_prune(self.residual)
+        if (outcome := fit_band(self.residual, self._centred_candidates())) is Band.FITTED:
+            self._fit, self._before_trial = replace(self._fit, mode=Mode.LEAST_SQUARES), None
+        return outcome
+
     def refit(
         self, prediction_error: np.ndarray | None = None, passes: int = 0, patient: bool = True
     ) -> None:
@@ -128,9 +147,11 @@ class Learner:
             candidates = self._centred_candidates()
             self.drop_prior_terms()
             least_squares.fit_and_prune(residual)
+            if self.pursue():
+                return
             if patient and residual.count < self._patience:
                 for _ in range(4):
-                    if not self._add_low_terms(candidates):
+                    if not self._add_low_terms(candidates) or self.pursue():
                         break
                 return
             before = residual.terms

@@ -90,6 +90,11 @@ class Residual:
         return self.on_lines + len(self.y)
 
     @property
+    def taken(self) -> int:
+        """All samples, also those that failed."""
+        return self.lines.total + len(self.y) + len(self.failed)
+
+    @property
     def mean_square(self) -> float:
         """Of the function, summed over the columns."""
         return float(self.squares.sum()) / max(self.count, 1)

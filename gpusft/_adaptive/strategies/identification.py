@@ -8,6 +8,7 @@ from ..._hashing import LEAST_LATTICE, Code, Lattice, Lattices, Levels, impute, 
 from ..._spaces import axis_keys, row_keys
 from ..log import log
 from .protocol import Lines, Requests
+from .reach import measure_reach, reach_cost
 
 _LOAD = 1.6  # missing terms a bucket: peeling across lattices copes with more than one
 _FEW_MISSING = 30  # terms that get a bucket each, since few collide more than their load suggests
@@ -62,7 +63,8 @@ def identify(
     """
     residual, noise = lattices.residual, sought.peeling_noise
     found, failures, fewest, known = False, 0, math.inf, len(residual.terms)
-    limit = residual.lines.total + allowance
+    limit = residual.taken + allowance
+    probe = reach_cost(lattices)
     while failures < 3:
         missing, top = missing_terms(lattices, noise)
         if missing < 0.5 or top < sought.level / 1000:  # a far fainter rest is a new problem
@@ -75,7 +77,12 @@ def identify(
         code = min(lattices.codes, key=lambda c: (c.lines + 1) * _size(c, missing, noise, level))
         size = _size(code, missing, noise, level)
         least = code.needs * noise / min(sought.level, top)
-        allowance = limit - residual.lines.total
+        allowance = limit - residual.taken
+        # Measure how far a code must spell once one has failed, or would waste far more.
+        if 0 < 2 * probe <= allowance and (failures or (code.lines + 1) * size > 8 * probe):
+            yield from measure_reach(lattices, rng)
+            probe = 0
+            continue
         most = allowance // (code.lines + 1)
         lattice = _reusable(lattices, code, min(size, most), least)
         if lattice is None or lattice.size * code.lines > allowance:

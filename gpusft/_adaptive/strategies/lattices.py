@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..._hashing import Lattice, Lattices, Levels, levels, peel
-from ..._regression import Learner, Mode
+from ..._regression import FEW_VARIABLES, Band, Learner, Mode
 from ..log import log
 from ..stopping import FEW_SAMPLES, Progress
 from .identification import identify, sample_shifted, sample_unshifted
@@ -35,10 +35,11 @@ class LatticeSearch:
         self._learner, self._lattices, self._rng = learner, lattices, rng
         self._residual = learner.residual
         self._retry_at, self._cluster_left = 0, False
+        self._band, self._tried_at = Band.NONE, 0
         self.found_at, self.unread = 0, False
 
     def round(self, progress: Progress) -> Requests[None]:
-        learner, aim = self._learner, progress.goal.aim
+        learner, residual, aim = self._learner, self._residual, progress.goal.aim
         if progress.noisy and (yield from self._identify_in_noise(progress)):
             return
         new = self._lattices.draw(self._rng, self._sizes(progress), progress.account.allowance)
@@ -46,6 +47,11 @@ class LatticeSearch:
         prediction_error = learner.test_on_lines(len(new))
         largest = max(new, key=lambda lattice: lattice.size)
 
+        if learner.pursue() and learner.fit.estimate <= aim:
+            return
+        if self._band is Band.FITTED:  # what it lacked hardly showed beside so many new terms
+            self._try_band()
+            return
         found = self._levels(largest, aim)
         log.debug("a new lattice of %d points shows %s", largest.size, found or "no heavy bucket")
         if not (found and found.sparse and learner.mode is not Mode.TRUSTED):
@@ -53,21 +59,39 @@ class LatticeSearch:
             learner.refit(prediction_error)  # it costs no samples, so it comes first
             # While the fit improves, the floor still sinks, and a later code will be cheaper.
             least = 0.6 if learner.fit.estimate < _IMPROVED * before else 0.3
+            if learner.fit.estimate <= aim:
+                return
+            stalled = residual.count > 2 * progress.improved_at
+            if (
+                stalled or residual.domain.dim <= FEW_VARIABLES
+            ) and self._try_band() is Band.FITTED:
+                return
             found = self._levels(largest, aim)
-            if not found or learner.fit.estimate <= aim or found.share < least:
+            if (
+                not found
+                or found.share < least
+                or not (found.sparse or residual.count > FEW_SAMPLES)
+            ):
                 return
-            if not (found.sparse or self._residual.count > FEW_SAMPLES):
-                return
-        if self._residual.count >= self._retry_at:
+        if self._try_band() is Band.FITTED:  # its terms cost far fewer samples than with a code
+            return
+        if residual.count >= self._retry_at and self._band is Band.NONE:
             if not found.sparse and self._prior_helps():
                 return
             # The tail of a fair model only looks like scattered terms. Unless a budget allows more,
             # stake no more on that than the model has cost.
             if learner.explained > 0.5 and not (progress.goal.max_samples or found.sparse):
-                allowance = min(allowance, self._residual.count)
+                allowance = min(allowance, residual.count)
             yield from self._identify(found, allowance)
         if learner.fit.estimate > aim and learner.mode is Mode.LEAST_SQUARES:
             learner.refit(patient=not self._cluster_left)
+
+    def _try_band(self) -> Band:
+        """Once in a round."""
+        if (count := self._residual.count) > max(FEW_SAMPLES, self._tried_at):
+            self._band, self._tried_at = self._learner.fit_band(), count
+            log.debug("of dense bands, %s", self._band.value)
+        return self._band
 
     def _prior_helps(self) -> bool:
         """Try the prior in any case, before a long code takes the budget of a smooth `f`."""
