@@ -1,14 +1,14 @@
 """A result in another form than a plain series."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from .._backend import HOST, Backend, backend_of, to_host
-from . import sensitivity
+from . import few, sensitivity
 from .blend import Blend, Integrand, Measure, Moments
 from .groups import Groups, read_groups
 from .per_output import PerOutput
@@ -42,6 +42,14 @@ class Blended(Result):
 
     def _slopes(self, backend: Backend, x: Array) -> Array:
         return self._blend.gradient(backend, x)
+
+    @property
+    def _size(self) -> int:
+        return self._blend.size
+
+    @cached_property
+    def _few(self) -> few.Few:
+        return few.Parts(self._blend)
 
     def _integrand(self) -> Integrand:
         def terms(x: np.ndarray) -> np.ndarray:
@@ -105,6 +113,7 @@ def blended(terms: Result, blend: Blend, measure: Measure) -> Blended:
     """With the moments of the `terms`, which serves a check. Users get it `integrated`."""
     result, deviation = object.__new__(Blended), terms._sizes()[1]
     vars(result).update(vars(terms))
+    vars(result).pop("_few", None)  # which evaluates another function
     result._blend, result._measure = blend, measure
     result._moments = Moments(deviation, np.zeros((3, len(deviation))))
     return result

@@ -28,7 +28,7 @@ def _prepare(domain: Domain, k: np.ndarray, c: np.ndarray) -> _Prepared:
     return Expansion(k, c.copy(), recurrences, affine), warped
 
 
-def _recall(domain: Domain, k: np.ndarray, c: np.ndarray) -> _Prepared:
+def prepared(domain: Domain, k: np.ndarray, c: np.ndarray) -> _Prepared:
     """Prepare a series once. Its tables, on any device, last as long as the constant array `c`."""
     known = _prepared.get(id(c))
     if known is None or known[0] is not domain or known[1] is not k:
@@ -48,13 +48,13 @@ def _warp(backend: Backend, warped: dict[int, Coordinate], x: Array) -> Array:
 
 def values(backend: Backend, domain: Domain, k: np.ndarray, c: np.ndarray, x: Array) -> Array:
     """The series as ``(points, outputs)``."""
-    series, warped = _recall(domain, k, c)
+    series, warped = prepared(domain, k, c)
     return backend.expand(series, _warp(backend, warped, x))
 
 
 def gradient(backend: Backend, domain: Domain, k: np.ndarray, c: np.ndarray, x: Array) -> Array:
     """The gradient as ``(points, d, outputs)``."""
-    series, warped = _recall(domain, k, c)
+    series, warped = prepared(domain, k, c)
     slopes = backend.expand(series, _warp(backend, warped, x), gradient=True)
     if not warped:
         return slopes

@@ -1,6 +1,7 @@
 """`FourierSeries`."""
 
 import copy
+import math
 import os
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
@@ -12,7 +13,7 @@ from .._arguments import frozen, integer, integers
 from .._arrays import Array, UserArray
 from .._backend import HOST, Backend, LineBatch, backend_of, to_host
 from .._inputs import Domain, DomainLike, PeriodicLike, TableLike, any_points
-from . import evaluation, files, plots, sensitivity
+from . import evaluation, few, files, plots, sensitivity
 from .bounds import Errors
 from .groups import Groups
 from .per_output import PerOutput
@@ -142,7 +143,10 @@ class FourierSeries:
 
     def _points(self, x: TableLike) -> tuple[Backend, Array, tuple[int, ...]]:
         """The backend of `x`, its ``(n, d)`` points, and its leading shape."""
-        backend, dim = backend_of(x, backend_of(self.coefficients)), self._k.shape[1]
+        home, dim = backend_of(self.coefficients), self._k.shape[1]
+        if (plain := few.plain_points(x, dim)) is not None and (plain is x or home is HOST):
+            return HOST, plain.reshape(-1, dim), plain.shape[:-1]
+        backend = backend_of(x, home)
         xp, x = backend.xp, backend.asarray(any_points(x, self.names))
         if not xp.isdtype(x.dtype, ("integral", "real floating")):
             raise TypeError(f"x must be real, got dtype {x.dtype}")
@@ -152,7 +156,7 @@ class FourierSeries:
             raise ValueError(f"x must have shape (..., {dim}), got {shape}")
         leading = shape if bare else shape[:-1]
         with backend.activate():
-            x = xp.reshape(xp.astype(x, xp.float64, copy=False), (int(np.prod(leading)), dim))
+            x = xp.reshape(xp.astype(x, xp.float64, copy=False), (math.prod(leading), dim))
             return backend, x, leading
 
     def _shaped(self, backend: Backend, values: Array, shape: tuple[int, ...]) -> Array:
@@ -168,6 +172,26 @@ class FourierSeries:
     def _slopes(self, backend: Backend, x: Array) -> Array:
         return evaluation.gradient(backend, self._domain, *self._summands, x)
 
+    @property
+    def _size(self) -> int:
+        """The number of summands in a value."""
+        return len(self._k)
+
+    @cached_property
+    def _few(self) -> few.Few:
+        return few.Terms(*evaluation.prepared(self._domain, *self._summands), self._real)
+
+    def _evaluate(self, points: TableLike, gradient: bool) -> UserArray:
+        backend, x, shape = self._points(points)
+        shape += self._k.shape[1:] * gradient
+        if isinstance(x, np.ndarray) and few.is_small(len(x), self._size):
+            found = few.attempt(self._few, x, gradient)
+            if found is not None:
+                return found.reshape(shape + self._c.shape[1:])[()]
+        with backend.activate():
+            compute = self._slopes if gradient else self._values
+            return self._shaped(backend, compute(backend, x), shape)
+
     def __call__(self, x: TableLike) -> UserArray:
         """Evaluate the series.
 
@@ -182,9 +206,7 @@ class FourierSeries:
         array of shape (...), or (..., m) for m outputs
             The values, on the device of `x`: float64 for a real series, and else complex128.
         """
-        backend, x, shape = self._points(x)
-        with backend.activate():
-            return self._shaped(backend, self._values(backend, x), shape)
+        return self._evaluate(x, gradient=False)
 
     def gradient(self, x: TableLike) -> UserArray:
         """Evaluate the partial derivatives of the series.
@@ -201,9 +223,7 @@ class FourierSeries:
             The derivatives with respect to your own coordinates, on the device of `x`. The axis of
             the variables is there even if d is 1.
         """
-        backend, x, shape = self._points(x)
-        with backend.activate():
-            return self._shaped(backend, self._slopes(backend, x), (*shape, self._k.shape[1]))
+        return self._evaluate(x, gradient=True)
 
     def on_lattices(
         self, z: ArrayLike | UserArray, shifts: ArrayLike | UserArray, size: int

@@ -46,15 +46,15 @@ class Polynomials:
         return len(self.k)
 
     @cached_property
-    def _expansion(self) -> Expansion:
+    def expansion(self) -> Expansion:
         unmoved = np.tile([[0.0], [1.0], [1.0], [0.0]], len(self.steps))
         return Expansion(self.k, self.c + 0j, dict(enumerate(self.steps)), unmoved)
 
     def values(self, backend: Backend, z: Array) -> Array:
-        return backend.xp.real(backend.expand(self._expansion, z))
+        return backend.xp.real(backend.expand(self.expansion, z))
 
     def gradient(self, backend: Backend, z: Array) -> Array:
-        return backend.xp.real(backend.expand(self._expansion, z, gradient=True))
+        return backend.xp.real(backend.expand(self.expansion, z, gradient=True))
 
     def of(self, columns: np.ndarray) -> Self:
         return replace(self, c=self.c[:, columns])
