@@ -24,6 +24,7 @@ from .goal import Goal
 from .loop import Loop
 from .outcome import Outcome
 from .outliers import agree, screened
+from .room import require_room
 
 
 def approximate(
@@ -176,6 +177,7 @@ def search(
     failures: str = "raise",
 ) -> Outcome:
     """`approximate` for checked arguments, and without its warning."""
+    require_room(run.backend, goal, variables.dim)
     given, paid = Failures(failures, variables.dim), Failures(failures, variables.dim)
     x, y = read_runs(data, variables, given)
     doubts = screened(x, y)

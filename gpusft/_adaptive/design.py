@@ -8,7 +8,7 @@ import scipy.spatial
 import scipy.special
 
 from .._inputs import Domain
-from .._regression import Covariances, Learner, Residual
+from .._regression import MANY_INPUTS, Covariances, Learner, Residual
 from .._spaces import RowIndex, bits
 from .ledger import unseen_rows
 
@@ -16,6 +16,12 @@ FEW_COMBINATIONS = 128
 """The most combinations of discrete values that are all run before a run converges."""
 
 _POOL = 600  # random points to choose from: the choice costs their square
+
+
+def _pool(residual: Residual) -> int:
+    """The most points to choose from. Drawing them takes about eight copies."""
+    dim = residual.domain.dim
+    return 4 * _POOL if dim <= MANY_INPUTS else max(residual.backend.host_memory // (128 * dim), 4)
 
 
 def latin_hypercube(domain: Domain, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -102,7 +108,7 @@ def new_points(
     """
     domain, x = residual.domain, taken
     for attempt in range(20):
-        u = rng.random((max(count, _POOL), domain.dim))
+        u = rng.random((max(count, min(_POOL, _pool(residual))), domain.dim))
         plain = rng.random((len(u), 1)) < 0.3  # the error follows the inputs; the rest is wider
         drawn = np.where(plain, domain.quantiles(u), domain.wide(u))
         if len(residual.failed) and attempt < 10:
@@ -151,7 +157,8 @@ def _informative(
     So do the runs that are `pending` for a form. Its `covariances` take the user's coordinates.
     """
     best = min(count, 400, residual.backend.host_memory // 2**19 + 20)  # the rest are random
-    size = max(_POOL, 4 * best)
+    best = min(best, _pool(residual) // 4)
+    size = min(max(_POOL, 4 * best), _pool(residual))
     pool, rest = np.split(new_points(residual, size + count - best, rng, taken), [size])
     if len(pool) + len(rest) <= count:
         return np.vstack([pool, rest])

@@ -6,6 +6,7 @@ new one. Such rows form one *design*, and are held out together.
 
 import itertools
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -24,7 +25,8 @@ def _near_copies(x: np.ndarray) -> np.ndarray:
     """A label for each point, shared by those far closer than evenly spread points would be."""
     count, dim = x.shape
     levels = np.linspace(0, 1, 9)  # a few quantiles even out a skewed column, and keep near near
-    u = np.column_stack([np.interp(a, np.quantile(a, levels), levels) for a in x.T])
+    pairs = zip(x.T, np.quantile(x, levels, axis=0).T, strict=True)
+    u = np.column_stack([np.interp(a, quantiles, levels) for a, quantiles in pairs])
     radius = 0.05 * count ** (-1 / dim)  # chance puts another point so near with odds 0.1**dim
     tree = scipy.spatial.KDTree(u, balanced_tree=False)
     nearest = partial(tree.query, k=8, p=np.inf, distance_upper_bound=radius)
@@ -57,14 +59,21 @@ def _sweeps(x: np.ndarray, continuous: np.ndarray) -> np.ndarray:
     codes = np.column_stack([_levels(column) for column in x.T])
     parts = codes * random_generator(0).integers(2**63, size=x.shape[1])  # a hash, which wraps
     best, levels = np.arange(len(x)), (codes.max(axis=0) + 1) * continuous
-    choices = [np.arange(len(levels)) == column for column in range(len(levels))]
-    if not continuous.all():
-        choices += [~continuous, *(~continuous | one for one in choices if one @ continuous)]
-    keys = parts.sum(axis=1)
-    for swept in choices:
-        labels = np.unique(keys - parts[:, swept].sum(axis=1), return_inverse=True)[1]
-        most = min(len(x) / 2, best.max() + 1, 4 * levels[~swept].max(initial=0))
-        if _LEAST_DESIGNS <= labels.max() + 1 < most:
+    finest, (second, first) = int(levels.argmax()), np.sort(np.append(0, levels))[-2:]
+
+    def choices() -> Iterator[tuple[np.ndarray, int]]:
+        """The hash of the columns that are not swept, and the most levels of any of them."""
+        keys, of_continuous = parts.sum(axis=1), parts.sum(axis=1, where=continuous)
+        for column in range(len(levels)):
+            yield keys - parts[:, column], second if column == finest else first
+        if not continuous.all():
+            yield of_continuous, first
+            for column in np.flatnonzero(continuous).tolist():
+                yield of_continuous - parts[:, column], second if column == finest else first
+
+    for keys, others in choices():
+        labels = np.unique(keys, return_inverse=True)[1]
+        if _LEAST_DESIGNS <= labels.max() + 1 < min(len(x) / 2, best.max() + 1, 4 * others):
             best = labels
     return best
 

@@ -8,7 +8,9 @@ from .._spaces import RowIndex, bits, unique_rows
 
 def unseen_rows(x: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """The first row of each distinct point of `x` that is not among those `seen`."""
-    first = unique_rows(bits(np.vstack([seen, x])))[0]
+    rows = np.concatenate([seen, x], out=np.empty((len(seen) + len(x), x.shape[1])))
+    rows += 0.0  # as `bits`, without another copy
+    first = unique_rows(rows.view(np.int64))[0]
     return np.sort(first[first >= len(seen)]) - len(seen)
 
 
@@ -24,11 +26,11 @@ class Ledger:
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """At points that have been run. Given runs may repeat one, which then has their mean."""
-        first, point = unique_rows(bits(self.x))
-        means = self.y[first]
+        first, point = unique_rows(rows := bits(self.x))
         if len(first) < len(point):
-            good = ~failed_rows(self.y)
+            means, good = self.y[first], ~failed_rows(self.y)
             sums, runs = np.zeros_like(means), np.bincount(point[good], minlength=len(first))
             np.add.at(sums, point[good], self.y[good])
             means[runs > 0] = sums[runs > 0] / runs[runs > 0, None]
-        return np.asarray(means[RowIndex(bits(self.x[first])).find(bits(x))])
+            return np.asarray(means[RowIndex(rows[first]).find(bits(x))])
+        return np.asarray(self.y[RowIndex(rows).find(bits(x))])

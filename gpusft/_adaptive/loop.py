@@ -17,6 +17,7 @@ from .ledger import Ledger, unseen_rows
 from .log import log
 from .outcome import History, Outcome, of_census, of_check
 from .resume import held_out, may_have_converged, take_in
+from .room import point_bytes, sample_memory
 from .stopping import (
     Account,
     Progress,
@@ -148,10 +149,9 @@ class Loop:
 
     def _account(self) -> Account:
         residual, budget, spent = self._residual, self._goal.max_samples, self._sampler.count
-        # A tiny max_memory should not end a run at once, and a budget is leave to store more.
-        memory = max(residual.backend.host_memory, 2**26) * (1 if budget is None else 16)
+        memory = sample_memory(residual.backend, self._goal)
         each = residual.outputs.bytes_per_sample
-        each += 0 if len(residual.lines) else 8 * residual.domain.dim
+        each += 0 if len(residual.lines) else point_bytes(residual.domain.dim)
         reserve = max(self._check.planned - len(self._check.held.x), 0)
         return Account(
             spent, (budget or math.inf) - spent - reserve, memory // each - residual.count

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from .._random import random_generator
+from .._regression import MANY_INPUTS, Relevance
 from .._sampling import failed_rows
 from .._verdicts import of_doubts
 from .markers import LEAST_VALUES, marked_rows
@@ -47,11 +48,24 @@ class Doubts:
         return "".join(f" {sentence}" for sentence in sentences)
 
 
+def _telling(x: np.ndarray, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Of very many columns, those that the values at the `rows` follow, or else the first.
+
+    A process would learn nothing in all of them. Ranks keep wild values from choosing.
+    """
+    if len(rows) == 0:
+        return rows
+    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in y.T])
+    found = Relevance(x[rows], np.zeros(x.shape[1], bool)).inputs(ranks)
+    return found if len(found) else np.ptp(x, axis=0).astype(bool).argmax(keepdims=True)
+
+
 def screened(x: np.ndarray, y: np.ndarray) -> Doubts:
     """For ``(n, m)`` values. Rows that failed are not judged."""
     marked, wild = np.zeros((2, len(x)), bool)
     rows = random_generator(0).permutation(np.flatnonzero(~failed_rows(y)))
-    x, y = x[rows], np.hstack([y[rows].real, y[rows].imag]) if np.iscomplexobj(y) else y[rows]
+    y = np.hstack([y[rows].real, y[rows].imag]) if np.iscomplexobj(y) else y[rows]
+    x = x[np.ix_(rows, _telling(x, rows, y))] if x.shape[1] > MANY_INPUTS else x[rows]
     if not (x := x[:, (x != x[:1]).any(axis=0)]).size:
         return Doubts(marked, wild)
     x = x / np.abs(x).max(axis=0)

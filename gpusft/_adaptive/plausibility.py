@@ -1,12 +1,15 @@
 """Whether a table's rows could have come from independent inputs with the given distributions."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from .._backend import spans
 from .._inputs import Domain
 
 _ROWS = 5000  # enough for a plain answer
+_COLUMNS = 1000  # that are compared with each other, which costs their square
 _LEVELS = (np.arange(200) + 0.5) / 200
 _DISTANCE = 0.25  # between distribution functions. Designs that favour the ends stay below it.
 _UNCOVERED = 0.2  # the probability that may lie outside the rows' range
@@ -67,23 +70,37 @@ def _jointly_dependent(x: np.ndarray) -> tuple[float, np.ndarray]:
     return float(values[0] ** 2 / chance), np.flatnonzero(weights > weights.max() / 2)
 
 
+def _strongest(
+    dependence: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    x: np.ndarray,
+    blocks: list[np.ndarray],
+) -> tuple[float, np.ndarray]:
+    """Of all blocks of columns, the largest dependence and its columns."""
+    found = ((*dependence(x[:, block]), block) for block in blocks)
+    strength, columns, block = max(found, key=lambda entry: entry[0])
+    return strength, block[columns]
+
+
 def violated_assumptions(x: np.ndarray, domain: Domain) -> list[str]:
     """A sentence for each assumption that the rows plainly break."""
     x, found = x[:: len(x) // _ROWS + 1], []
-    if len(columns := _misfits(x, domain)):
+    blocks = [np.arange(domain.dim)[part] for part in spans(domain.dim, _COLUMNS)]
+    if len(columns := np.concatenate([b[_misfits(x[:, b], domain.of(b))] for b in blocks])):
         found.append(
             f"The rows do not follow the inputs in column{'s' * (len(columns) > 1)} "
             f"{_labels(domain, columns)}. The error is measured where the rows lie, but moments "
             "and indices are taken under the inputs' distributions."
         )
-    correlation, pair = _most_dependent(x)
+    correlation, pair = _strongest(_most_dependent, x, blocks)
     chance = math.sqrt((4 * math.log(domain.dim) + _CHANCE_CORRELATION) / len(x))
     if correlation > max(_CORRELATION, min(chance, 0.999)) and len(x) >= _LEAST_ROWS:
         found.append(
             f"Columns {_labels(domain, pair)} are strongly dependent, with a rank correlation of "
             f"{correlation:.2f}. Moments and Sobol indices assume independent inputs."
         )
-    elif (joint := _jointly_dependent(x))[0] > 1 + _CORRELATION and len(x) >= _LEAST_ROWS:
+        return found
+    joint = _strongest(_jointly_dependent, x, blocks)
+    if joint[0] > 1 + _CORRELATION and len(x) >= _LEAST_ROWS:
         found.append(
             f"Columns {_labels(domain, joint[1])} are dependent as a group, though no pair is "
             "strongly so. Moments and Sobol indices assume independent inputs."

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backend import to_host
+from .._backend import HOST, to_host
 from .._inputs import Domain
 from .._random import random_generator
-from .._regression import Learner, Race, Residual, Terrain
+from .._regression import MANY_INPUTS, Learner, Race, Residual, Terrain
 from .._sampling import Run, failed_rows
-from .._series import Record, Result
+from .._series import Record, Result, new_result
 from .._spaces import FrequencySet
 from .._verdicts import TOO_FEW, of_gaps, of_table
 from .assemble import assemble, finished, flattened
@@ -36,8 +36,9 @@ def _told_apart(domain: Domain, x: np.ndarray) -> Domain:
     Nor can they tell a column from an earlier one that it repeats, in other units.
     """
     x = x[:: len(x) // 100_000 + 1]
-    highest, t = np.array([len(np.unique(column)) - 1 for column in x.T]), domain.standard(x[:2000])
+    highest = np.array([len(np.unique(column)) - 1 for column in x.T])
     if len(x) > 20 and domain.dim <= 1000:
+        t = domain.standard(x[:2000])
         t = (t - t.mean(axis=0)) / (t.std(axis=0) + 1e-100) * ~domain.periodic
         highest[np.triu(np.abs(t.T @ t) / len(t) > 1 - 1e-12, 1).any(axis=0)] = 0
     return domain.capped(highest)
@@ -69,7 +70,8 @@ class TableFit:
         self._x, self._y = table.x[rows[order]], table.y[rows[order]]
         self._designs = sum(len(np.unique(design[order][held])) for held in self._folds)
         self._domain = _told_apart(table.domain, self._x)
-        distinct = self._x[np.diff(point[order], prepend=-1) != 0]
+        new = np.diff(point[order], prepend=-1) != 0
+        distinct = self._x if new.all() else self._x[new]
         self._terrain = Terrain(self._domain, distinct, table.guessed)
         self._tested = np.empty((3, 0, table.y.shape[1]))  # the truth, the prediction, the mean
 
@@ -123,9 +125,14 @@ class TableFit:
     def _between(self, series: Result, spread: np.ndarray) -> np.ndarray:
         """The error in the gaps between the rows, where it is plainly above the measured one."""
         domain = self._domain
-        between = error_between(self._x, self._y, self._folds, self._table.domain, series)
+        k, x, inputs = to_host(series.frequencies), self._x, self._table.domain
+        if domain.dim > MANY_INPUTS:  # a process would learn nothing in all of them
+            used = np.union1d(np.flatnonzero(k.any(axis=0)), 0)
+            x, inputs, c = x[:, used], inputs.of(used), to_host(series.coefficients)
+            series = new_result(HOST, inputs, k[:, used], c)
+        between = error_between(x, self._y, self._folds, inputs, series)
         # An exact fit with a degree to spare in each input has shown what lies between the rows.
-        spare = to_host(series.frequencies).max(axis=0, initial=0) < domain.highest
+        spare = k.max(axis=0, initial=0) < domain.highest
         shown = (spread <= self._goal.tolerance) & (spare | domain.discrete | domain.fixed).all()
         return np.where((between > 2 * spread) & ~shown, between, 0.0)
 

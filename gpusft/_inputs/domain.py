@@ -106,6 +106,14 @@ class Domain:
         domain.has_tails = np.array(has_tails, bool)
         return domain
 
+    def of(self, positions: np.ndarray) -> Self:
+        """Some of the variables, without their names."""
+        domain, some = object.__new__(type(self)), positions.tolist()
+        variables = {i: self.variables[ell] for i, ell in enumerate(some) if ell in self.variables}
+        marginals = self._marginals and [self._marginals[ell] for ell in some]
+        domain._assemble(self.bounds[some], self.periodic[some], variables, None, marginals)
+        return domain.capped(self.highest[some])
+
     def capped(self, highest: np.ndarray) -> Self:
         """The same variables, with no degree above `highest` in those that are not periodic."""
         domain = copy.copy(self)

@@ -54,8 +54,9 @@ def _of_rows(rows: Sequence[Any], names: Sequence[str]) -> Columns | None:
 
     def column(name: Hashable) -> list[Any]:
         """An entry that a row lacks is a missing one."""
-        return [row.get(name) if row and name in row.labels else None for row in each]
+        return [row.get(name) if row and name in has else None for row, has in held]
 
+    held = [(row, set(row.labels if row else ())) for row in each]
     labels = dict.fromkeys(label for row in each if row for label in row.labels)
     return Columns(first.labels if first.is_array else list(labels), column, first.is_array)
 

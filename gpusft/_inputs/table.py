@@ -1,7 +1,7 @@
 """The one reader of points and values: plain arrays, and tables and rows with labels."""
 
 import reprlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -67,7 +67,11 @@ def _stacked(label: str, table: Columns, picked: Sequence[Hashable], kinds: str)
 def _picked(table: Columns, names: Sequence[str]) -> Sequence[Hashable] | None:
     """The labels that hold the variables, or None to read the table as a plain array."""
     if names and not set(names) <= set(table.labels):
-        held = [[label for label in table.labels if name in texts_of(label)] for name in names]
+        holders = defaultdict(list)
+        for label in table.labels:
+            for text in set(texts_of(label)):
+                holders[text].append(label)
+        held = [holders[name] for name in names]
         if len(once := [labels[0] for labels in held if len(labels) == 1]) == len(names):
             return once
         if any(held) and not table.has_text:

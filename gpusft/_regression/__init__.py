@@ -8,11 +8,12 @@ from .data import PRECISION, ROUNDING, power
 from .fit import Fit, Mode
 from .forms import Race, Terrain, Witness, expansion, may_race
 from .learner import SIGNIFICANCE, Learner
+from .relevance import MANY_INPUTS, Relevance
 from .residual import Residual
 from .solvers import Covariances, dual_limit
 
 __all__ = [
-    "PRECISION", "ROUNDING", "SIGNIFICANCE", "Basis", "Covariances", "Fit",
-    "Learner", "Mode", "Race", "Residual", "Terrain", "Witness", "dual_limit", "expansion",
-    "may_race", "power",
+    "MANY_INPUTS", "PRECISION", "ROUNDING", "SIGNIFICANCE", "Basis", "Covariances", "Fit",
+    "Learner", "Mode", "Race", "Relevance", "Residual", "Terrain", "Witness", "dual_limit",
+    "expansion", "may_race", "power",
 ]  # fmt: skip

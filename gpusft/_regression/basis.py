@@ -74,7 +74,8 @@ class Basis:
 
     def size_up_to(self, cap: int) -> int:
         """The number of frequencies, or `cap` if that is less."""
-        size = min(math.prod(top + 1 for top in self.domain.highest.tolist()), cap)
+        tops = self.domain.highest[self.domain.highest > 0][: cap.bit_length()]  # each doubles it
+        size = min(math.prod(top + 1 for top in tops.tolist()), cap)
         return size if self.space is None else min(size_up_to(self.space, cap), size)
 
     @cached_property

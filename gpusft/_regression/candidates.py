@@ -1,5 +1,6 @@
 """The frequencies that a fit considers. No set is listed, so none need be given."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,13 @@ from .._spaces import RowIndex, distinct_rows, unique_rows
 from .basis import MOST_ACTIVE, Basis
 from .prior import Prior
 
+_TAIL = 300  # shells
 _NEGLIGIBLE = 1e-36  # a variance far below rounding
 _MOVES, _MOVE_VARIABLES = 6000, 48  # the steps of one search and their directions, for its time
+_LONG_ROWS = 128  # variables
+
+ENTRIES = 2**22
+"""Of the shells that one search adds, if their rows are long."""
 
 
 def _steps(k: np.ndarray, variables: np.ndarray, strides: list[int]) -> np.ndarray:
@@ -29,12 +35,14 @@ class Tail(NamedTuple):
 class Candidates:
     """Shells around a `centre`, which is the origin unless a carrier wave has moved it."""
 
-    def __init__(self, basis: Basis, centre: np.ndarray) -> None:
+    def __init__(self, basis: Basis, centre: np.ndarray, entries: int = ENTRIES) -> None:
         self.basis, self.centre, self._periodic = basis, centre, basis.domain.periodic
         roomier = basis.upper - centre >= centre - basis.lower
         self._outward = np.where(roomier | ~self._periodic, 1, -1)
         self._variables = np.flatnonzero((basis.upper > basis.lower) & (basis.domain.highest > 0))
         self._origin = np.zeros((1, basis.dim), np.int64)
+        self._rows = max(entries // basis.dim, 16)
+        self._moves = min(_MOVES, self._rows)
         self._low: tuple[object, np.ndarray] = None, self._origin
 
     def shell_of(self, k: np.ndarray) -> np.ndarray:
@@ -72,10 +80,18 @@ class Candidates:
         first = np.vstack([shells[:, self._variables] != 0, [True] * len(self._variables)])
         return np.sort(self._variables[np.argsort(first.argmax(axis=0), kind="stable")[:count]])
 
+    def _axes(self, held: np.ndarray, top: int, rows: int) -> np.ndarray:
+        """Single variables up to the degree `top`. If they exceed the `rows`, the leading ones."""
+        if top * len(self._variables) <= rows:
+            return _steps(self._origin, self._variables, list(range(1, top + 1)))
+        lines = _steps(self._origin, self._leading(held, rows), [1])
+        parabolas = _steps(self._origin, self._leading(held, rows // 8), [2])
+        return np.concatenate([lines, parabolas])
+
     def select(self, prior: Prior, held: np.ndarray, numbers: int) -> tuple[np.ndarray, Tail]:
         """The shells of the highest variance, near those `held`, up to `numbers` real unknowns."""
         rounds = 2 if len(held) else 4  # of steps from the best shells
-        axes = _steps(self._origin, self._variables, [1, 2])
+        axes = self._axes(held, 2, self._rows)
         shells = self._allowed(distinct_rows(np.concatenate([held, self._origin, axes])))
         variance, stepped = prior.variance(shells), np.zeros(len(shells), bool)
         for remaining in reversed(range(rounds + 1)):
@@ -86,9 +102,14 @@ class Candidates:
             )
             if not remaining:
                 break
+            if self.basis.dim > _LONG_ROWS:  # the rest can be neither chosen nor in the tail
+                kept = slice(numbers + _TAIL)
+                shells, variance, stepped = shells[kept], variance[kept], stepped[kept]
             variables = self._leading(shells, _MOVE_VARIABLES)
             # A third of the chosen shells step in any case, so that large fits can grow.
             best = min(max(_MOVES // max(len(variables), 1), chosen // 3), chosen)
+            if self.basis.dim > _LONG_ROWS:
+                best = min(best, self._rows // (2 * _MOVE_VARIABLES) + 1)
             parents = shells[:best][~stepped[:best]]
             if len(parents) == 0:
                 break
@@ -102,18 +123,19 @@ class Candidates:
             shells = np.concatenate([shells, new])
             variance = np.append(variance, prior.variance(new))
             stepped = np.append(stepped, np.zeros(len(new), bool))
-        tail = slice(chosen, chosen + 300)
+        tail = slice(chosen, chosen + _TAIL)
         members = self.centre + self._outward * shells[tail]
         return shells[:chosen], Tail(members, variance[tail] * self._size(shells[tail]))
 
     def _low_terms(self, held: np.ndarray) -> np.ndarray:
         """Single variables, and pairs and triples of as many leading ones as stay few enough."""
-        paired, tripled = self._leading(held, 24), self._leading(held, 8)
+        paired = self._leading(held, min(24, math.isqrt(self._rows // 8)))  # 2p² pairs
+        tripled = self._leading(held, min(8, int(math.cbrt(self._rows / 2))))
         if self._low[0] == (key := (paired.tolist(), tripled.tolist())):
             return self._low[1]
         count = max(len(self._variables), 1)
         top = max(64 // count, 8 if count <= 32 else 2)  # no prior foresees a lone high degree
-        axes = _steps(self._origin, self._variables, list(range(1, top + 1)))
+        axes = self._axes(held, top, self._rows // 4)
         double = _steps(self._origin, paired, [1, 2])
         first, second = np.triu_indices(len(double), 1)
         single = _steps(self._origin, tripled, [1])
@@ -125,8 +147,8 @@ class Candidates:
     def _neighbours(self, k: np.ndarray, held: np.ndarray) -> np.ndarray:
         """The unknowns a step or two from the leading ones of `k`, and their mirror images."""
         shells = np.concatenate([self.shell_of(k[:8]), held])
-        variables = self._leading(shells, _MOVE_VARIABLES)
-        k = k[: _MOVES // (4 * max(len(variables), 1))]
+        variables = self._leading(shells, min(_MOVE_VARIABLES, self._moves // 4))
+        k = k[: self._moves // (4 * max(len(variables), 1))]
         near = _steps(k, variables, [1, -1, 2, -2])
         return self._unknowns(np.concatenate([near, self.basis.domain.mirror(k)]))
 

@@ -15,6 +15,8 @@ from .candidates import Candidates
 from .data import power
 from .fit import Fit, Mode
 from .forms import Race
+from .narrowed import Narrowed, empirical_bayes
+from .relevance import MANY_INPUTS
 from .residual import Residual, Terms
 from .solvers import Covariances, correlation
 
@@ -37,7 +39,7 @@ class Learner:
         self.residual, self._patience, self.race = residual, patience, race
         self.explained = 0.0
         self._candidates: Candidates | None = None
-        self._priors: list[tuple[slice, EmpiricalBayes]] = []  # with the columns of each
+        self._priors: list[tuple[slice, EmpiricalBayes | Narrowed]] = []  # with their columns
         self._covariances: list[Covariances | None] = []
         self._before_trial: Terms | None = None  # those of least squares, while a trial lasts
         self._fit = Fit(
@@ -59,7 +61,8 @@ class Learner:
     @property
     def first_batch(self) -> int:
         """The loose points of a first fit: enough for a linear function and a few more terms."""
-        return max(self.residual.domain.dim + 4, 16)
+        dim = self.residual.domain.dim
+        return max(dim + 4, 16) if dim <= MANY_INPUTS else 64  # of very many, few may matter
 
     def _keep(self, errors: np.ndarray, mode: Mode) -> None:
         residual = self.residual
@@ -74,7 +77,7 @@ class Learner:
         self._priors = [
             (
                 part,
-                EmpiricalBayes(residual.backend, self._candidates, part.stop - part.start, share),
+                empirical_bayes(residual.backend, self._candidates, part.stop - part.start, share),
             )
             for part in spans(columns, 1 if columns <= 4 else columns)
         ]

@@ -135,7 +135,7 @@ class FourierSeries:
     @cached_property
     def _summands(self) -> tuple[np.ndarray, np.ndarray]:
         """The terms to evaluate. One of each conjugate pair is enough for a real part."""
-        if not self._real:
+        if not (self._real and self.periodic.any()):
             return self._k, self._columns
         flip = leading_sign(self._k * self.periodic)[:, None] < 0
         k = np.where(flip, self._domain.mirror(self._k), self._k)

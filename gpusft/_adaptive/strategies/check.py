@@ -12,6 +12,7 @@ from ..design import each_combination, latin_hypercube, rare_points
 from ..goal import Goal
 from ..ledger import Ledger, unseen_rows
 from ..log import log
+from ..room import point_bytes, sample_memory
 from ..stopping import Progress, wants_points
 from ..validation import Validation, on_all_samples, predictions, with_expected
 from .protocol import Points, Requests
@@ -153,7 +154,9 @@ class Check:
 
     def _least_samples(self, validation: Validation) -> int:
         """Equal values make an output constant once 1 % of the inputs hides at odds of 1e-13."""
-        return max(self._goal.min_samples, 3000 if validation.constant.any() else 0)
+        room = sample_memory(self.learner.residual.backend, self._goal)
+        most = min(3000, room // point_bytes(self._domain.dim))
+        return max(self._goal.min_samples, most if validation.constant.any() else 0)
 
     def after_failure(self, progress: Progress) -> None:
         """The points join a fit to loose points, if samples can follow beside the next check's."""

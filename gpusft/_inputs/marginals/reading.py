@@ -45,9 +45,10 @@ def _flags(
         raise TypeError(f"periodic must be True, False, or a list, got {reprlib.repr(periodic)}")
     listed = list(periodic)
     if all(isinstance(entry, str) for entry in listed):
-        if unknown := [name for name in listed if name not in (names or ())]:
+        known, chosen = set(names or ()), set(listed)
+        if unknown := [name for name in listed if name not in known]:
             raise ValueError(f"periodic names {unknown[0]!r}, which is not one of the inputs")
-        listed = [name in listed for name in names or labels]
+        listed = [name in chosen for name in names or labels]
     if not all(isinstance(entry, bool | np.bool_) for entry in listed):
         raise TypeError(f"periodic must list flags or names, got {reprlib.repr(periodic)}")
     if len(listed) != len(pairs):

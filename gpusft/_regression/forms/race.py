@@ -9,6 +9,7 @@ from ..._backend import Backend
 from ..._inputs import Domain
 from ..._series import Blend, merged
 from ..._spaces import bits
+from ..relevance import MANY_INPUTS
 from ..solvers import Covariances
 from .entrant import Entrant
 from .heat import Heat
@@ -27,6 +28,8 @@ _MOST_INPUTS, _MOST_OUTPUTS = 100, 2000  # for the time and the memory of integr
 
 def may_race(domain: Domain) -> bool:
     free = int((~domain.fixed).sum())
+    if domain.dim > MANY_INPUTS:  # a blend's expansion and indices cost the square of all inputs
+        return False
     return not (domain.is_box or domain.periodic.any()) and 0 < free <= _MOST_INPUTS
 
 
