@@ -1,7 +1,6 @@
 """One point of a surrogate, against OpenTURNS's expansion with as many terms (extra `bench`)."""
 
-import os
-import time
+import sys
 import timeit
 from collections.abc import Callable
 from functools import partial
@@ -13,11 +12,9 @@ import scipy.stats
 import gpusft
 
 from . import uq_models as uq
-from .harness import Report, compile_kernels, isolated
+from .harness import Report, isolated
 
 SAMPLES = 400
-WARM_UP = 3.0
-"""Seconds of calls in a new process. An optimiser or a chain makes them anyway."""
 
 
 def _lognormal(bounds: tuple[float, float]) -> Any:
@@ -61,39 +58,34 @@ def _microseconds(*calls: Callable[[], Any]) -> np.ndarray:
     return np.min(turns, axis=0) / 30 * 1e6
 
 
-def _measure(
-    result: gpusft.Result, inputs: list[Any], x: np.ndarray, y: np.ndarray, numba: bool
-) -> np.ndarray:
-    os.environ["NUMBA_DISABLE_JIT"] = str(int(not numba))
-    theirs, start = _chaos(inputs, x, y, len(result.frequencies)), time.perf_counter()
-    while time.perf_counter() < start + WARM_UP:
-        result(x[0])
-    listed = x[0].tolist()
-    pairs = [
-        (partial(result, x[0]), partial(theirs, listed)),  # a list is OpenTURNS's quickest
-        (partial(result, listed), partial(theirs, listed)),
-        (partial(result, x[:1]), partial(theirs, listed)),
-        (partial(result, x[:32]), partial(theirs, x[:32])),
-        (partial(result.gradient, x[0]), partial(theirs.gradient, listed)),
-    ]
-    return np.array([_microseconds(*pair) for pair in pairs])
+def _measure(result: gpusft.Result, inputs: list[Any], x: np.ndarray, y: np.ndarray) -> dict:
+    """Our microseconds and theirs, for each kind of call. It runs in a new process."""
+    theirs, listed = _chaos(inputs, x, y, len(result.frequencies)), x[0].tolist()
+    pairs = {  # a list is the quickest point for OpenTURNS
+        "(d,)": (partial(result, x[0]), partial(theirs, listed)),
+        "list": (partial(result, listed), partial(theirs, listed)),
+        "(1, d)": (partial(result, x[:1]), partial(theirs, listed)),
+        "32 points": (partial(result, x[:32]), partial(theirs, x[:32])),
+        "gradient": (partial(result.gradient, x[0]), partial(theirs.gradient, listed)),
+    }
+    times = {kind: _microseconds(*pair) for kind, pair in pairs.items()}
+    assert "numba" not in sys.modules
+    return times
 
 
 def run(report: Report) -> None:
-    compile_kernels()
-    for name in "Borehole", "Piston", "WingWeight", "Piston, lognormal":
+    for name in "Borehole", "Piston", "WingWeight", "Piston, lognormal", "RobotArm", "Ishigami":
         model, inputs = uq.model(name.partition(",")[0]), _inputs(name)
         x = gpusft.suggest(SAMPLES, inputs, rng=0)
-        for form, target in ("series", 1), ("auto", 3):
+        for form in "series", "auto":
             result = gpusft.approximate(model, inputs=inputs, max_samples=SAMPLES, form=form, rng=0)
+            if form == "auto" and result.form == "series":
+                continue
+            times = isolated(_measure, result, inputs, x, model(x))[0]
+            cells = (f"{kind} {ours:.0f} ({theirs:.0f})" for kind, (ours, theirs) in times.items())
+            ratio = max(np.divide(*times[kind]) for kind in ("(d,)", "list", "(1, d)"))
             report.note(name, f"{result.form}: {len(result.frequencies)} terms")
-            for numba in True, False:
-                times = isolated(_measure, result, inputs, x, model(x), numba)[0]
-                kinds = zip(["(d,)", "list", "(1, d)", "32 points", "gradient"], times, strict=True)
-                cells = (f"{kind} {ours:.0f} ({theirs:.0f})" for kind, (ours, theirs) in kinds)
-                report.note(
-                    f"  µs {'with' if numba else 'without'} Numba (theirs)", ", ".join(cells)
-                )
-                if numba:
-                    ratio = max(times[:3, 0] / times[:3, 1])
-                    report.at_most("  one point: time over OpenTURNS's", ratio, target)
+            report.note("  µs (OpenTURNS's)", ", ".join(cells))
+            report.at_most(
+                "  one point: time over OpenTURNS's", ratio, 1 if form == "series" else 3
+            )

@@ -58,7 +58,9 @@ def test_approximate_finds_three_of_2000_inputs():
     assert result.sobol().first[[-1, 407, 311]] == pytest.approx(np.array([12, 3, 3]) / 19)
 
 
-@pytest.mark.parametrize("options", [{}, {"max_samples": 5000}])
+@pytest.mark.parametrize(
+    "options", [{}, pytest.param({"max_samples": 5000}, marks=pytest.mark.slow)]
+)
 def test_a_run_that_cannot_fit_is_refused_before_a_sample(options):
     dim = 70_000 if options else 45_000
     with pytest.raises(ValueError, match=r"Give max_memory=\d+ \* 2\*\*20"):

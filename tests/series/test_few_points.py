@@ -14,7 +14,10 @@ from gpusft._backend import HOST
 from gpusft._inputs import Domain
 from gpusft._series import Blend, Measure, blended, new_result
 
-from .test_blends import by_hand, formula
+from . import test_blends
+from .test_blends import formula
+
+by_hand = cache(test_blends.by_hand)
 
 
 def _legendre(k, t):
@@ -116,6 +119,16 @@ def test_an_odd_point_gives_what_it_does_in_a_batch_and_spoils_no_other(odd, col
             assert np.isfinite(call(x[:3])[[0, 2]]).all()
 
 
+@pytest.mark.parametrize("odd", [np.nan, np.inf, -np.inf, 1e200])
+def test_so_it_is_in_a_blend(odd):
+    result, x = by_hand(), np.random.default_rng(0).random((200, 2))
+    x[0, 0] = x[1, 1] = odd
+    with np.errstate(all="ignore"):
+        for call in result, result.gradient:
+            assert np.allclose([call(row) for row in x[:2]], call(x)[:2], equal_nan=True)
+            assert np.isfinite(call(x[:3])[2]).all()
+
+
 def test_lists_that_are_no_plain_point_are_read_as_ever():
     series = gpusft.FourierSeries([[1, 2]], [1.0], periodic=False)
     assert series((1, 0.75)) == series([[1, 0.75]])[0] == -0.5
@@ -130,7 +143,7 @@ def test_lists_that_are_no_plain_point_are_read_as_ever():
 
 
 def test_threads_share_a_surrogate_and_leave_its_pickle_alone():
-    result, x = by_hand(), np.random.default_rng(0).uniform([1, 0], [3, 1], (400, 2))
+    result, x = by_hand().to_numpy(), np.random.default_rng(0).uniform([1, 0], [3, 1], (400, 2))
     before = pickle.dumps(result)
     with ThreadPoolExecutor(4) as pool:
         assert np.allclose(list(pool.map(result, x)), formula(x), rtol=1e-12, atol=1e-12)

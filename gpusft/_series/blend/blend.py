@@ -1,6 +1,7 @@
 """The parts, and their weighted sum."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -66,7 +67,7 @@ class Blend:
     parts: tuple[Part, ...]
     offset: np.ndarray
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(part.core.size for part in self.parts)
 

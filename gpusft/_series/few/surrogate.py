@@ -1,6 +1,6 @@
 """Which calls take the short way."""
 
-import math
+import cmath
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +11,7 @@ _NUMBERS = {float, int, np.float64}
 
 
 class Few(Protocol):
-    """A surrogate at finite ``(n, d)`` points on the host."""
+    """A surrogate at ``(n, d)`` points on the host."""
 
     def serves(self, points: int, gradient: bool) -> bool: ...
 
@@ -37,20 +37,16 @@ def plain_points(x: object, dim: int) -> np.ndarray | None:
     return None
 
 
-def _is_moderate(array: np.ndarray) -> bool:
-    return math.isfinite(np.vdot(array, array).real)
-
-
 @np.errstate(all="raise", under="ignore")
 def attempt(surrogate: Few, x: np.ndarray, gradient: bool) -> np.ndarray | None:
-    """None if any number is not finite or nearly overflows, as at the end of a logarithm's range.
+    """None if a step is not finite or a result is huge, as at the end of a logarithm's range.
 
     The general way then gives those points their meaning, and keeps them from spoiling the others.
     """
-    if not (surrogate.serves(len(x), gradient) and _is_moderate(x)):
+    if not surrogate.serves(len(x), gradient):
         return None
     try:
         found = surrogate.gradient(x) if gradient else surrogate.values(x)
     except FloatingPointError:
         return None
-    return found if _is_moderate(found) else None
+    return found if cmath.isfinite(np.vdot(found, found)) else None

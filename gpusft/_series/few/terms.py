@@ -12,6 +12,7 @@ from .warps import Warps
 
 _MOST_ENTRIES = 2**19  # of a temporary array
 _FEW_WAVES = 400  # up to here the exponential is quicker than a table
+_UNIT_LOWER = 1, 0, 1, 0, 1  # incx, offx, lower, trans, diag: keywords take as long as the solve
 
 
 class _Recurrences:
@@ -33,14 +34,15 @@ class _Recurrences:
     def table(self, t: np.ndarray, derivatives: bool = False) -> np.ndarray:
         """As ``(size, n)``. The derivatives follow in as many rows again."""
         count, band = len(t), self._band.repeat(len(t), 0)
-        np.multiply(self._a - t.take(self._owners, 1), self._b, out=band[:, :, 1])
-        matrix, start = band.reshape(-1, 3).T, self._start.repeat(count, 0).ravel()
-        values: np.ndarray = dtbsv(2, matrix, start, lower=1, diag=1).reshape(count, -1)
+        band[:, :, 1] = (self._a - t.take(self._owners, 1)) * self._b
+        start = self._start if count == 1 else self._start.repeat(count, 0)
+        matrix = band.reshape(-1, 3).T
+        values: np.ndarray = dtbsv(2, matrix, start.ravel(), *_UNIT_LOWER).reshape(count, -1)
         if not derivatives:
             return values.T
         source = np.zeros(values.shape)
         source[:, 1:] = (values * self._b)[:, :-1]
-        slopes = dtbsv(2, matrix, source.ravel(), lower=1, diag=1).reshape(count, -1)
+        slopes = dtbsv(2, matrix, source.ravel(), *_UNIT_LOWER).reshape(count, -1)
         return np.concatenate([values.T, slopes.T])
 
 
@@ -96,7 +98,7 @@ class Terms:
             if len(self._waves):
                 terms = terms * self._phasors(t)
         else:
-            terms = self._phasors(t).real if self._c.dtype == float else self._phasors(t)
+            terms = self._phasors(t) if len(self._waves) else np.ones((self._count, len(x)))
         sums: np.ndarray = terms.T.dot(self._c)
         return sums.real if self._takes_real_part else sums
 

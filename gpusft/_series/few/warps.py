@@ -37,6 +37,7 @@ class Warps:
         for ell, coordinate in coordinates.items():
             numbers[:, ell], kinds[0, ell] = coordinate.numbers[:4], coordinate.warp
         self._origin, self._scale, self._gain, self._offset = numbers[:, None]
+        self._has_gain = bool((self._gain != 1).any())
         self._log, self._asinh = kinds == "log", kinds == "asinh"
         both = (np.log, self._log), (np.asinh, self._asinh)
         self._functions = [(function, columns) for function, columns in both if columns.any()]
@@ -48,7 +49,7 @@ class Warps:
         v = (x - self._origin) / self._scale
         for function, columns in self._functions:
             function(v, out=v, where=columns)
-        return np.asarray(v * self._gain + self._offset)
+        return np.asarray((v * self._gain if self._has_gain else v) + self._offset)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         t = self._before_tables(x)
