@@ -17,7 +17,7 @@ from gpusft._backend.cpu.compiled import fold, hashing, nodes, series
 from gpusft._backend.cpu.storage import Storage
 from gpusft._cli import cases
 from gpusft._inputs import Domain
-from gpusft._series import evaluation
+from gpusft._series import evaluation, few
 
 from ..cuda.edges import EDGES
 from ..support import Recorder, assert_same_terms
@@ -32,6 +32,7 @@ def small_jobs_are_large(monkeypatch):
     """On three threads, in pieces that end anywhere."""
     monkeypatch.setattr(compiled, "LARGE_JOB", 0.0)
     monkeypatch.setattr(compiled, "for_repeats", lambda name, *_: compiled.load(name))
+    monkeypatch.setattr(few, "is_small", lambda *_: False)
     monkeypatch.setattr(threads, "count", lambda: 3)
     for module in (fold, hashing, nodes, series):
         monkeypatch.setattr(module, "_PIECE", 1237)
@@ -213,7 +214,7 @@ def test_a_point_that_is_not_a_number_spoils_only_itself(periodic, either):
 def test_a_series_takes_its_tables_with_it():
     f = problems.random_polynomial(gpusft.Cube(2, 9), 9, rng=0)
     f([0.1, 0.2])
-    tables = weakref.ref(evaluation._recall(f._domain, *f._summands)[0])
+    tables = weakref.ref(evaluation.prepared(f._domain, *f._summands)[0])
     del f
     gc.collect()
     assert tables() is None
