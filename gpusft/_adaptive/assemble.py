@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._inputs import Domain
-from .._regression import ROUNDING, Learner, Residual, expansion, power
+from .._regression import ROUNDING, Learner, Residual, expansion, power, rebased
 from .._series import (
     Result,
     blend_of,
@@ -28,8 +28,8 @@ def series_of(
     residual: Residual, k: np.ndarray, c: np.ndarray, terms: int | None, real: bool
 ) -> Result:
     """Of the largest `terms` among ``(n, m)`` coefficients. Nothing of it is measured yet."""
-    k, c = leading_terms(k, c, terms, real, residual.domain)
-    return new_result(residual.backend, residual.domain, k, c[:, 0] if c.shape[1] == 1 else c)
+    k, c = leading_terms(k, c, terms, real, residual.inputs)
+    return new_result(residual.backend, residual.inputs, k, c[:, 0] if c.shape[1] == 1 else c)
 
 
 def _plain(learner: Learner, goal: Goal, outputs: int) -> Result:
@@ -43,15 +43,20 @@ def _plain(learner: Learner, goal: Goal, outputs: int) -> Result:
     # Terms that together stay far below the aim, and within 3σ of the error or within rounding,
     # are far likelier the trace of a collision than terms.
     unnoticed = np.minimum((goal.aim / 100) ** 2 * variance, 9 * errors + 1e-26 * variance)
-    keep = ~negligible(energy, np.maximum(unnoticed, 10 * ROUNDING * energy.sum(axis=0)))
+    unnoticed = np.maximum(unnoticed, 10 * ROUNDING * energy.sum(axis=0))
+    keep = ~negligible(energy, unnoticed)
     # The faintest terms of the prior may add a tenth of the fit's own error, in quadrature.
     share = min(residual.freedom / residual.count, 1)
     keep[~terms.free] &= ~negligible(energy[~terms.free], 0.1**2 * errors * share)
     k, c = terms.k[keep], basis.terms(terms.k[keep], c[keep])
+    if residual.target:
+        k, c = rebased(k, c, basis.domain, residual.inputs)
+        keep = residual.target.admits(k) & ~negligible(np.abs(c) ** 2, unnoticed)
+        k, c = k[keep], c[keep]
     # The limit applies while the outputs still weigh alike.
     k, c = leading_terms(k, c, goal.terms, basis.real, basis.domain)
     c = c * residual.outputs.scale
-    return new_result(residual.backend, basis.domain, k, c[:, 0] if outputs == 1 else c)
+    return new_result(residual.backend, residual.inputs, k, c[:, 0] if outputs == 1 else c)
 
 
 def assemble(learner: Learner, goal: Goal, outputs: int) -> Result:

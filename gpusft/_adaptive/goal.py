@@ -1,10 +1,16 @@
 """What the caller asked for."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
+from .._regression import Fit, power
 from .._series import DEFAULT_RTOL
+
+_MOST_BLUR = 0.1
 
 
 @dataclass(frozen=True)
@@ -14,10 +20,20 @@ class Goal:
     max_samples: int | None = None
     min_samples: int = 0  # before the run may converge
     form: str = "series"  # or "auto", where other forms apply
+    blur: float = 0.0  # times a frequency, the relative error that rounding k·x leaves in its wave
+
+    def blurred(self, fit: Fit) -> Self:
+        """With a tolerance of at least the blur of these terms, which no samples remove."""
+        if not self.blur:
+            return self
+        energy, reach = power(fit.terms.c), np.abs(fit.terms.k).sum(axis=1) + 0.0
+        own = self.blur * math.sqrt(energy @ reach**2 / (fit.sizes.sum() + 1e-300))
+        return replace(self, rtol=min(own, _MOST_BLUR)) if own > self.tolerance else self
 
     def stored(self) -> dict[str, Any]:
-        """For a checkpoint. That of a plain series stays as the releases without forms wrote it."""
-        return {name: value for name, value in asdict(self).items() if value != "series"}
+        """For a checkpoint. Without a form or a blur it is as earlier releases wrote it."""
+        plain = ("form", "series"), ("blur", 0.0)
+        return dict(item for item in asdict(self).items() if item not in plain)
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:

@@ -26,6 +26,7 @@ from .stopping import (
     reason_to_stop,
     stalled,
     wants_points,
+    wants_scout,
 )
 from .strategies import (
     Check,
@@ -35,6 +36,7 @@ from .strategies import (
     PointSearch,
     Reply,
     Requests,
+    Scout,
     Strategy,
     census,
     planned_points,
@@ -70,6 +72,7 @@ class Loop:
         self._probe = NoiseProbe(self._lattices, rng)
         planned = planned_points(goal.max_samples, len(data[0]))
         self._check = Check(learner, self._ledger, goal, planned, sampler.check_rng)
+        self._scout: Scout | None = None
         self._doubted = doubted
         self._history: History = []
         self._halved_at, self._halved_to = 0, math.inf
@@ -80,12 +83,11 @@ class Loop:
         return self._search(earlier)._replace(again=again)
 
     def _search(self, earlier: Samples) -> Outcome:
-        check, tolerance = self._check, self._goal.tolerance
-        progress = self._progress()
+        check, progress = self._check, self._progress()
         if may_have_converged(earlier) and not census_due(progress):
             check.prepare()
             series, validation = check.review()
-            if validation.meets(tolerance):
+            if validation.meets(progress.goal.tolerance):
                 log.info("%d samples: the stored ones have converged", earlier.count)
                 return self._outcome(series, validation, None)
 
@@ -94,7 +96,7 @@ class Loop:
             if stop or promising(progress):
                 self._log(progress, f"a last check, as {stop.value}" if stop else "a check")
                 series, validation = self._pay(check.round(progress, final=stop is not None))
-                if validation.meets(tolerance):
+                if validation.meets(progress.goal.tolerance):
                     return self._outcome(series, validation, None)
                 progress = self._progress()
                 if stop and (stop := reason_to_stop(progress)):  # the check may refute the reason
@@ -105,16 +107,32 @@ class Loop:
                 self._pay(self._probe.round(progress))
                 progress = self._progress()
             if not reason_to_stop(progress):
-                points = wants_points(progress)
-                self._log(progress, "loose points" if points else "lattices")
-                strategy: Strategy = self._point_search if points else self._lattice_search
-                self._pay(strategy.round(progress))
+                self._sample(progress)
             self._note_progress()
             progress = self._progress()
 
         self._log(progress, f"the other {progress.unrun:.0f} combinations")
         found = self._pay(census(self._learner, self._ledger, self._goal))
         return of_census(*found, self._progress(), self._history)
+
+    def _sample(self, progress: Progress) -> None:
+        """One round of the strategy that suits the `progress`."""
+        sampler, scout = self._sampler, self._scout
+        if not (wants_scout(progress) or (scout and scout.leads)):
+            points = wants_points(progress)
+            self._log(progress, "loose points" if points else "lattices")
+            strategy: Strategy = self._point_search if points else self._lattice_search
+            self._pay(strategy.round(progress))
+            return
+        self._log(progress, "lattices in the box of the inputs")
+        self._scout = scout = scout or Scout(
+            self._learner, self._ledger, sampler.transform, sampler.rng
+        )
+        self._pay(scout.round(progress))
+        if scout.leads and self._learner is not scout.learner:
+            self._learner = self._check.learner = scout.learner
+            self._residual, self._lattice_search = scout.learner.residual, scout.search
+            self._probe = NoiseProbe(scout.lattices, sampler.rng)
 
     def _outcome(self, series: Result, validation: Validation, stop: Stop | None) -> Outcome:
         progress = self._progress()
@@ -151,7 +169,7 @@ class Loop:
         residual, budget, spent = self._residual, self._goal.max_samples, self._sampler.count
         memory = sample_memory(residual.backend, self._goal)
         each = residual.outputs.bytes_per_sample
-        each += 0 if len(residual.lines) else point_bytes(residual.domain.dim)
+        each += 0 if len(residual.lines) and not self._scout else point_bytes(residual.domain.dim)
         reserve = max(self._check.planned - len(self._check.held.x), 0)
         return Account(
             spent, (budget or math.inf) - spent - reserve, memory // each - residual.count
@@ -161,9 +179,10 @@ class Loop:
         residual, learner, check = self._residual, self._learner, self._check
         limit = dual_limit(residual.basis, residual.backend.host_memory)
         # Measuring the noise evaluates every term, which only an error that needs a cause repays.
-        unmet = learner.fit.estimate > self._goal.aim or check.refuted
+        goal = self._goal.blurred(learner.fit)
+        unmet = learner.fit.estimate > goal.aim or check.refuted
         return Progress(
-            goal=self._goal,
+            goal=goal,
             account=self._account(),
             fit=learner.fit,
             samples=residual.count,
@@ -172,9 +191,10 @@ class Loop:
             noise_share=self._probe.share(learner.fit) if unmet else 0.0,
             unread=self._lattice_search.unread,
             on_lattices=len(residual.lines) > 0,
+            scouted=self._scout.learner.residual.taken if self._scout else 0,
             # One more batch would pass the dual solver's limit, unless the given runs already do.
             point_limit=math.inf if len(self._data[0]) > limit else 0.75 * limit,
-            unrun=unrun_count(residual.domain, self._ledger.x),
+            unrun=unrun_count(residual.inputs, self._ledger.x),
             exhausted=self._point_search.exhausted,
             held=len(check.held.x),
             optimism=check.optimism,

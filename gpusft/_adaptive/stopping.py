@@ -35,6 +35,7 @@ class Progress:
     noise_share: float = 0.0  # of the error, as far as a probe has shown
     unread: bool = False  # whether the residual is sparse, but not within the set
     on_lattices: bool = False  # whether any have been sampled
+    scouted: int = 0  # the samples on lattices in the box of inputs that have none of their own
     point_limit: float = math.inf  # the samples from which lattices serve a trusted prior better
     unrun: float = math.inf  # the points of the inputs that have not been run
     exhausted: bool = False  # whether the search for new points has failed
@@ -98,6 +99,18 @@ def wants_points(progress: Progress) -> bool:
     return samples < FEW_SAMPLES and not (hopeless and progress.account.allowance > FEW_SAMPLES)
 
 
+def wants_scout(progress: Progress) -> bool:
+    """Whether the next points lie on lattices in the inputs' box, as the terms may be scattered.
+
+    They teach the prior less than chosen ones, so while it explains most, the two take turns.
+    """
+    domain = progress.fit.basis.domain
+    if domain.is_box or domain.discrete.any() or progress.noisy or not stalled(progress):
+        return False
+    turn = 2 * progress.scouted < progress.samples or progress.estimate > 0.5
+    return turn and progress.account.allowance > FEW_SAMPLES
+
+
 def reason_to_stop(progress: Progress) -> Stop | None:
     """Why no further round is worth its samples, if so."""
     account, fit, samples = progress.account, progress.fit, progress.samples
@@ -128,7 +141,7 @@ def reason_to_stop(progress: Progress) -> Stop | None:
 def _patience(progress: Progress) -> int:
     """The samples at which a stalled run without a budget gives up."""
     basis = progress.fit.basis
-    if progress.unread or not basis.domain.is_box:  # no lattice can read it, and no fit hold it
+    if progress.unread or not basis.domain.is_box:  # no lattice has read it, and no fit holds it
         samples = 2**12
     elif progress.explained > 0.5:  # the method suits the function, so a stall means more
         samples = 2**14

@@ -85,7 +85,7 @@ def on_all_samples(series: Result, learner: Learner, x: np.ndarray, y: np.ndarra
         error = relative_error(np.sqrt(sizes) * scale, (np.sqrt(sizes) - np.sqrt(misses)) * scale)
         proven = Validation(error, np.sqrt(misses / variances) * ~rounded, rounded, rounded)
     if (good := ~failed_rows(y)).any():
-        shares = _shares(residual.domain, x[good])
+        shares = _shares(residual.inputs, x[good])
         proven = proven.worst(Validation.of(*predictions(series, x, y), shares))
     return proven
 

@@ -1,11 +1,11 @@
 """The map from one of the user's variables to the argument of its polynomials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._arrays import Array
-from .._backend import Backend
+from .._backend import HOST, Backend, to_host
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,30 @@ class Coordinate:
     def of_interval(cls, low: float, high: float) -> "Coordinate":
         """The interval becomes [-1, 1]."""
         return cls("linear", low, (high - low) / 2, offset=-1.0)
+
+    def spanning(self, low: float, high: float) -> "Coordinate":
+        """Shifted and scaled, so that it runs from -1 at `low` to 1 at `high`."""
+        first, last = to_host(self(HOST, np.array([low, high]))).tolist()
+        gain, centre = 2 / (last - first), (first + last) / 2
+        if self.table is None:
+            return replace(self, gain=self.gain * gain, offset=(self.offset - centre) * gain)
+        table = self.table.copy()
+        table[:, 3] -= centre
+        table[:, 3:] *= gain
+        return replace(self, table=table)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.warp == "linear" and self.table is None
+
+    def inverse(self, t: np.ndarray, low: float, high: float) -> np.ndarray:
+        """By bisection, if it rises from `low` to `high`."""
+        below, above = np.full(t.shape, low), np.full(t.shape, high)
+        for _ in range(80):  # 53 bits, and more for a range of many decades
+            middle = (below + above) / 2
+            short = to_host(self(HOST, middle)) < t
+            below, above = np.where(short, middle, below), np.where(short, above, middle)
+        return above
 
     @property
     def numbers(self) -> tuple[float, ...]:

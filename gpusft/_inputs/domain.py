@@ -114,6 +114,20 @@ class Domain:
         domain._assemble(self.bounds[some], self.periodic[some], variables, None, marginals)
         return domain.capped(self.highest[some])
 
+    def boxed(self) -> Self:
+        """The variables within their `ranges`, with Chebyshev polynomials in their own coordinates.
+
+        Lattices apply there, and find polynomials that the own bases hold. None may be discrete.
+        """
+        domain, variables = object.__new__(type(self)), {}
+        for ell, own in self.variables.items():
+            span = own.coordinate if self.fixed[ell] else own.coordinate.spanning(*self.ranges[ell])
+            variables[ell] = Variable(span, Family("chebyshev"))
+        ends = zip(self._distributions(), self.ranges.tolist(), self.fixed, strict=True)
+        marginals = [own if fixed else Uniform(*pair) for own, pair, fixed in ends]
+        domain._assemble(self.ranges.copy(), self.periodic, variables, self.names, marginals)
+        return domain.capped(self.highest)
+
     def capped(self, highest: np.ndarray) -> Self:
         """The same variables, with no degree above `highest` in those that are not periodic."""
         domain = copy.copy(self)
@@ -245,7 +259,12 @@ class Domain:
         if not self.periodic.all():
             xp = backend.xp
             t = xp.where(backend.asarray(self.periodic), t, (1 + xp.cos(2 * math.pi * t)) / 2)
-        return self.from_unit(backend, t)
+        x = self.from_unit(backend, t)
+        for ell, variable in self.variables.items():
+            if not variable.coordinate.is_linear:  # only after `boxed`, which serves the host
+                inverse = variable.coordinate.inverse(2 * to_host(t)[:, ell] - 1, *self.bounds[ell])
+                to_host(x)[:, ell] = inverse
+        return x
 
     def to_unit(self, backend: Backend, x: Array) -> Array:
         """The position of each periodic or Chebyshev variable in [0, 1]. Others stay as is."""

@@ -130,6 +130,8 @@ def fit_band(residual: Residual, candidates: Candidates) -> Band:
         residual.add(k, np.zeros((len(k), residual.outputs.columns)))
         least_squares.fit_and_prune(residual, 1e-5)
     if _error(residual) < first / _GAIN:
+        # Of so many candidates, chance gives none more.
+        least_squares.fit_and_prune(residual, least=math.log(len(tiles) + len(residual.terms)) + 4)
         return Band.FITTED
     if buckets is not None:
         residual.correct(terms, slice(None), buckets)

@@ -155,7 +155,9 @@ class Candidates:
     def products(self, k: np.ndarray) -> np.ndarray:
         """The unknowns in the products of ranked terms with the first few, or with the lowest."""
         first = self.basis.images(k[k.any(axis=1)][:4]).k[:8]
-        sums = (k[:, None] + np.concatenate([first, -first])).reshape(-1, self.basis.dim)
+        sums = (k[: self._moves // 4, None] + np.concatenate([first, -first])).reshape(
+            -1, self.basis.dim
+        )
         return distinct_rows(np.concatenate([self._neighbours(k, k[:0]), self._unknowns(sums)]))
 
     def screening_set(

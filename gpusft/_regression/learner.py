@@ -121,10 +121,9 @@ class Learner:
         return len(best) > 0
 
     def pursue(self) -> bool:
-        """Add the neighbours of the terms by stepwise regression, if that cuts the error sharply."""
-        if self.mode is not Mode.LEAST_SQUARES or not pursue(
-            self.residual, self._centred_candidates()
-        ):
+        """Add neighbours of the terms by stepwise regression, if that cuts the error sharply."""
+        alone = self.mode is Mode.LEAST_SQUARES
+        if not (alone and pursue(self.residual, self._centred_candidates())):
             return False
         least_squares.fit_and_prune(self.residual)
         return True

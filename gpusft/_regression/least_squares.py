@@ -56,13 +56,16 @@ def _refit(residual: Residual, tolerance: float) -> None:
     residual.correct(terms, operator.rows, left[: operator.count, :])
 
 
-def fit_and_prune(residual: Residual, tolerance: float = TOLERANCE) -> None:
-    """Fit all coefficients to all samples, and drop the terms that those do not tell from zero."""
+def fit_and_prune(residual: Residual, tolerance: float = TOLERANCE, least: float = 1.5) -> None:
+    """Fit all coefficients to all samples, and drop the terms that those do not tell from zero.
+
+    Noise alone gives a term the energy noise/samples. One with less than `least` times that goes,
+    which by default are those that do more harm than good.
+    """
     _refit(residual, tolerance)
     terms, noise = residual.terms, residual.noise()
     samples = residual.on_lines * residual.spare(LEAST_SPARE) / (2 if residual.basis.real else 1)
-    # Noise alone gives a term the energy noise/samples. One near that does more harm than good.
-    weak = power(terms.c) < max(1.5 * noise / samples, _unnoticed(residual))
+    weak = power(terms.c) < max(least * noise / samples, _unnoticed(residual))
     if weak.any():
         residual.drop(weak)
         _refit(residual, tolerance)

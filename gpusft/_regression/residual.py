@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .._backend import HOST, Backend, Buckets, Coded, LineBatch, backend_for_lines, to_host
 from .._inputs import Domain
-from .._spaces import FrequencySet, nonzero_rows, repeats
+from .._spaces import Box, FrequencySet, nonzero_rows, repeats
 from .basis import Basis
 from .data import ROUNDING, Data, close_holes, power
 from .outputs import Outputs
@@ -51,6 +51,7 @@ class Residual:
     buckets : the unitary DFTs of all lines, less the `terms`. Thus ``|bucket|²`` estimates the
         same mean square per sample on every lattice.
     place : the backend that has them: the run's once they are many, and else the host
+    target : the basis of the result, if that is not the one of the terms
     holes : the positions of the points of the lines that failed
     t, y : the loose points, in standard coordinates, and their values
     failed : the loose points that failed
@@ -65,7 +66,20 @@ class Residual:
         self.t = self.failed = np.empty((0, domain.dim))
         self.holes = np.empty(0, np.int64)
         self.lines = LineBatch(self.t.astype(np.int64), self.t, self.holes)
+        self.target: Basis | None = None
         self._open(1)
+
+    def boxed(self) -> "Residual":
+        """An empty one on the box of these inputs, whose terms stand in for those of this one."""
+        space = self.basis.space and Box(self.basis.lower, self.basis.upper)
+        residual = Residual(self.backend, self.domain.boxed(), space, self._rng)
+        residual.target = self.basis
+        return residual
+
+    @property
+    def inputs(self) -> Domain:
+        """The variables of the result."""
+        return self.target.domain if self.target else self.domain
 
     def _open(self, outputs: int) -> None:
         self.outputs = Outputs(outputs, self._rng)

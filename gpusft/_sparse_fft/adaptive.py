@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._adaptive import Goal, Outcome, search
+from .._adaptive import Goal, search
 from .._arrays import UserArray
 from .._errors import SampleError
 from .._inputs import Domain
@@ -23,10 +23,8 @@ from .._univariate import (
 from .._vectors import leading
 from .._verdicts import Cause, Sight
 
-_BLUR = 2 * math.pi * DOUBLE / 3
+_BLUR = 4 * math.pi * DOUBLE / 3
 """Times a frequency: the relative error that rounding k·x leaves in a tone, with room to spare."""
-
-_MOST_BLUR = 0.1
 
 _SINGLE_ERRORS = SINGLE / 100, 100 * SINGLE
 """Only between these errors can it matter whether the values are in single precision."""
@@ -42,25 +40,6 @@ def _norm(c: np.ndarray) -> float:
     return float(np.hypot.reduce(np.abs(c), initial=0.0))
 
 
-def _fit(
-    solve: Callable[[float | None], Outcome], rtol: float | None, width: int, kept: bool
-) -> tuple[Outcome, int]:
-    """The last run, and the samples of all. `kept`: there is a checkpoint.
-
-    No samples remove the blur of high tones, so it sets the tolerance, unless the tones are low.
-    """
-    blur = min(_BLUR * (width // 2), _MOST_BLUR)
-    if blur <= (rtol or DEFAULT_RTOL):
-        return (only := solve(rtol)), only.record.samples
-    first = (outcome := solve(blur)).series.to_numpy()
-    c = first.coefficients.ravel()
-    own = _BLUR * _norm(c * first.frequencies[:, 0]) / (_norm(c) or 1.0)
-    if first.error <= max(2 * own, rtol or DEFAULT_RTOL) or not first.converged:
-        return outcome, first.samples
-    outcome = solve(max(own, rtol or 0) if own > DEFAULT_RTOL else rtol)
-    return outcome, outcome.record.samples + (0 if kept else first.samples)
-
-
 def _values(f: Callable[..., UserArray], run: Run) -> tuple[np.ndarray, int]:
     """Some values of `f`, and how many of them are new."""
     if run.checkpoint is not None:
@@ -74,12 +53,9 @@ def by_search(
     budget: int | None, run: Run,
 ) -> Result:  # fmt: skip
     band, most = Box([-((width - 1) // 2)], [width // 2]), sparsity and 2 * sparsity
-
-    def solve(rtol: float | None) -> Outcome:
-        return search(f, band, Domain(1), Goal(most, rtol, budget), run)
-
-    outcome, samples = _fit(solve, rtol, width, run.checkpoint is not None)
-    fit = outcome.series.to_numpy()
+    blur = _BLUR if _BLUR * (width // 2) > (rtol or DEFAULT_RTOL) else 0.0
+    outcome = search(f, band, Domain(1), Goal(most, rtol, budget, blur=blur), run)
+    fit, samples = outcome.series.to_numpy(), outcome.record.samples
     if fit.coefficients.size != len(fit.coefficients) or np.size(fit.spread_error) > 1:
         raise SampleError(f"f returned {np.size(fit.spread_error)} outputs; sparse_fft takes one.")
 

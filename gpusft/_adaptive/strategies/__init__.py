@@ -6,8 +6,9 @@ from .lattices import LatticeSearch
 from .points import PointSearch
 from .probe import NoiseProbe
 from .protocol import Lines, Reply, Requests, Strategy
+from .scout import Scout
 
 __all__ = [
     "QUICK_CHECK", "Check", "LatticeSearch", "Lines", "NoiseProbe", "PointSearch", "Reply",
-    "Requests", "Strategy", "census", "planned_points",
+    "Requests", "Scout", "Strategy", "census", "planned_points",
 ]  # fmt: skip

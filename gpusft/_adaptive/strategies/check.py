@@ -54,7 +54,7 @@ class Check:
 
     def _fit(self, x: np.ndarray, y: np.ndarray, last: bool = False) -> None:
         residual = self.learner.residual
-        new = unseen_rows(self._domain.standard(x), np.vstack([residual.t, residual.failed]))
+        new = unseen_rows(residual.domain.standard(x), np.vstack([residual.t, residual.failed]))
         self.learner.take_points(x[new], y[new], last)
 
     def _left(self) -> float:
@@ -106,7 +106,7 @@ class Check:
 
     def round(self, progress: Progress, final: bool) -> Requests[tuple[Result, Validation]]:
         """The series and its errors. Each step goes on only while the series passes."""
-        tolerance, self._spent = self._goal.tolerance, progress.account.spent
+        tolerance, self._spent = progress.goal.tolerance, progress.account.spent
         self.prepare()
         yield from self._extend_to(min(QUICK_CHECK, self.planned or QUICK_CHECK))
         series, validation = self.review()

@@ -21,7 +21,7 @@ _IMPROVED = 0.85  # a smaller fall of the estimated error may be chance
 
 
 class LatticeSearch:
-    """A `Strategy` for periodic and Chebyshev variables.
+    """A `Strategy` for periodic and Chebyshev variables, whose `first` lattice may have a size.
 
     Attributes
     ----------
@@ -31,8 +31,10 @@ class LatticeSearch:
         Whether the residual is sparse, but not within the set.
     """
 
-    def __init__(self, learner: Learner, lattices: Lattices, rng: np.random.Generator) -> None:
-        self._learner, self._lattices, self._rng = learner, lattices, rng
+    def __init__(
+        self, learner: Learner, lattices: Lattices, rng: np.random.Generator, first: int = 0
+    ) -> None:
+        self._learner, self._lattices, self._rng, self._first = learner, lattices, rng, first
         self._residual = learner.residual
         self._retry_at, self._cluster_left = 0, False
         self._band, self._tried_at = Band.NONE, 0
@@ -110,8 +112,8 @@ class LatticeSearch:
         if self._learner.mode is not Mode.LEAST_SQUARES:  # two small ones alias less than a large
             size = 0.2 * residual.count
             return [allowance / 2, allowance] if allowance < 2.8 * size else [size, size]
-        if residual.on_lines:
-            return [residual.on_lines]
+        if residual.on_lines or self._first:
+            return [residual.on_lines or self._first]
         # Tiny, so that a few terms cost few samples. But with more points than variables, a
         # function of one point gives itself away by the shape of its value.
         return [size * max(1, residual.domain.dim / 24) for size in (7, 11, 15)]
