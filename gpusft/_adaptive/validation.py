@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import scipy.special
 
+from .._backend import WAVE_WORK, backend_for, backend_of, to_host
 from .._inputs import Domain
 from .._regression import PRECISION, Learner, Mode
 from .._sampling import failed_rows
@@ -50,7 +51,9 @@ class Validation:
 def predictions(series: Result, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ``(n, m)`` true and predicted values of the runs that did not fail."""
     good = ~failed_rows(y)
-    return y[good], series(x[good]).reshape(y[good].shape)
+    work = WAVE_WORK * series.coefficients.shape[0] * np.count_nonzero(good)
+    points = backend_for(backend_of(series.coefficients), work).asarray(x[good])
+    return y[good], to_host(series(points)).reshape(y[good].shape)
 
 
 def _shares(domain: Domain, x: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from .hashing import Hashing
 from .layouts import Buckets, Folds, LineBatch, spans
 from .library import DEFAULT_MEMORY
 from .linalg import (
+    WAVE_WORK,
     adjoint,
     backend_for,
     backend_for_lines,
@@ -38,6 +39,7 @@ __all__ = [
     "MOST_REPEATS",
     "SIGNIFICANCE",
     "SPREAD",
+    "WAVE_WORK",
     "Array",
     "Backend",
     "BackendChoice",

@@ -12,6 +12,9 @@ from .select import HOST
 DEVICE_WORK = 2**27
 """Multiplications that take the host some milliseconds. Less is not worth a device's waits."""
 
+WAVE_WORK = 400
+"""A term at a point takes the host as long as so many of those, with the setting up of its sum."""
+
 
 def backend_for(backend: Backend, multiplications: float) -> Backend:
     """The backend for a job of this size: `backend` if it is large, else the host."""

@@ -325,10 +325,15 @@ class Backend(Library):
         squares = self.xp.real(buckets) ** 2 + self.xp.imag(buckets) ** 2
         return squares[:, 0] if buckets.shape[1] == 1 else self.xp.sum(squares, axis=1)
 
-    def tally(self, buckets: Array, limit: float) -> Array:
-        """The greatest of the `heights`, and the number of those that are at most `limit`."""
-        xp, heights = self.xp, self.heights(buckets)
-        return xp.stack([xp.max(heights), xp.sum(xp.astype(heights <= limit, xp.float64))])
+    def tally(self, buckets: Array, lines: list[slice], limits: list[float]) -> Array:
+        """For some ranges: the greatest of their `heights`, and the number up to their limit."""
+        xp, rows = self.xp, []
+        for line, limit in zip(lines, limits, strict=True):
+            heights = self.heights(buckets[line, :])
+            rows.append(
+                xp.stack([xp.max(heights), xp.sum(xp.astype(heights <= limit, xp.float64))])
+            )
+        return xp.stack(rows)
 
     def evaluate(self, k: Array, coefficients: Array, x: Array) -> Array:
         """The waves with ``(terms, m)`` coefficients at ``(n, d)`` points, as ``(n, m)``."""

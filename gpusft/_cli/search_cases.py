@@ -78,7 +78,9 @@ def of_hashing(
         SearchCase("gather", shape, (k, batch, basis, buckets)),
         Case("energies", shape, (buckets,)),
     ]
-    return found + [Case("tally", shape, (buckets, 0.7 * terms))] * bool(lines)
+    ranges = [slice(start, start + size) for start, size in zip(batch.starts, sizes, strict=True)]
+    limits = (terms * rng.random(lines)).tolist()
+    return found + [Case("tally", shape, (buckets, ranges[:4], limits[:4]))] * bool(lines)
 
 
 def peel(

@@ -10,6 +10,7 @@ from .._backend import Backend, to_host
 from .._regression import ROUNDING
 from .lattices import Lattice, Lattices
 
+_GRID = np.linspace(0, 1, 400)
 _SPARSE_GAP = 1e6  # no chance makes such a gap between the heights of buckets
 
 
@@ -77,7 +78,7 @@ def levels(lattices: Lattices, lattice: Lattice, slight: float = 0.0) -> Levels 
 
     Terms with less than the energy `slight` are not worth seeking.
     """
-    residual, buckets = lattices.residual, lattices.buckets(lattice)
+    residual, buckets = lattices.residual, lattices.residual.buckets[lattice.rows, :]
     if residual.basis.real:  # the other half is a mirror image
         buckets = buckets[: lattice.size // 2 + 1, :]
     rounding = max(ROUNDING, float(1e-16 * lattices.reach.sum()) ** 2)  # of the values, and of k·x
@@ -106,13 +107,12 @@ def missing_terms(lattices: Lattices, noise: float) -> tuple[float, float]:
     Every lattice holds them all, and n of them leave a share ``(1 - 1/p)**n`` of p buckets empty
     (linear counting). Only the largest count, as small ones are always full.
     """
-    largest, place = sorted(lattices.all, key=lambda one: -one.size)[:4], lattices.residual.place
-    tallies = [
-        place.tally(lattices.buckets(one), _heavy_above(one.size) * noise) for one in largest
-    ]
-    tops, empty = to_host(place.xp.stack(tallies)).T
+    largest, residual = sorted(lattices.all, key=lambda one: -one.size)[:4], lattices.residual
+    limits = [_heavy_above(lattice.size) * noise for lattice in largest]
+    tallies = residual.place.tally(residual.buckets, [one.rows for one in largest], limits)
+    tops, empty = to_host(tallies).T
     sizes = np.array([max(lattice.size, 2) for lattice in largest])
-    counts = np.append(0, np.geomspace(0.5, 20 * sizes[0], 400))
+    counts = np.append(0, 0.5 * (40.0 * sizes[0]) ** _GRID)
     expected = (1 - 1 / sizes) ** counts[:, None] @ sizes
     count = np.interp(-max(empty.sum(), 0.5), -expected, counts)
     return float(count), float((tops / [lattice.size for lattice in largest]).min())

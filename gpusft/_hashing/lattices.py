@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
 from .._backend import LineBatch, dot_mod, fft_cost
 from .._regression import Residual
 from .._spaces import primes_from
@@ -28,6 +27,11 @@ class Lattice:
     start: int  # positions in the residual
     code: Code | None = None
     code_start: int = -1
+
+    @property
+    def rows(self) -> slice:
+        """The buckets of the unshifted line."""
+        return slice(self.start, self.start + self.size)
 
     def lines(self, shifts: np.ndarray | float = 0) -> LineBatch:
         return LineBatch.uniform(self.z, self.offset + shifts, self.size)
@@ -54,9 +58,18 @@ def _prime(rng: np.random.Generator, near: float, most: int, taken: list[int]) -
     primes = primes[primes <= min(most, 1.06 * near + 6)]
     if len(primes) == 0:
         return most  # a small rest of the budget; any size gives valid samples
-    unused = np.setdiff1d(primes, taken)
-    choices = unused if len(unused) else primes
-    return int(choices[-1] if near == most else rng.choice(choices))
+    choices = [prime for prime in primes.tolist() if prime not in taken] or primes.tolist()
+    return int(choices[-1] if near == most else choices[rng.integers(len(choices))])
+
+
+def _collisions(k: np.ndarray, z: np.ndarray, size: int) -> np.ndarray:
+    """For each generating vector, the pairs of frequencies that share a bucket."""
+    places = (dot_mod(k, z, size) + size * np.arange(len(z))).ravel()
+    if size > 8 * len(k):
+        places, counts = np.unique(places, return_counts=True)
+        return np.bincount(places // size, counts * (counts - 1) // 2, len(z))
+    counts = np.bincount(places, minlength=size * len(z)).reshape(len(z), size)
+    return np.asarray(np.vecdot(counts, counts - 1) // 2)
 
 
 class Lattices:
@@ -92,10 +105,6 @@ class Lattices:
         self.codes = catalogue(*self._boxes[0])
         return True
 
-    def buckets(self, lattice: Lattice) -> Array:
-        """The residual of the unshifted line."""
-        return self.residual.buckets[lattice.start : lattice.start + lattice.size, :]
-
     def draw(self, rng: np.random.Generator, sizes: list[float], most: int) -> list[Lattice]:
         """Lattices of about these sizes and at most `most` points, whose lines must be added next.
 
@@ -112,11 +121,8 @@ class Lattices:
                 break
             size = _prime(rng, max(near, LEAST_LATTICE), most, [other.size for other in self.all])
             z = rng.integers(1, max(size, 2), (12, basis.dim))
-            residues = np.sort(dot_mod(known, z, size), axis=0)
-            place = np.arange(len(known))[:, None]
-            opens = np.diff(residues, axis=0, prepend=-1) != 0
-            pairs = (place - np.maximum.accumulate(place * opens)).sum(axis=0)
-            self.all.append(Lattice(z[pairs.argmin()], rng.random(basis.dim), size, start))
+            best = _collisions(known, z, size).argmin() if len(known) else 0
+            self.all.append(Lattice(z[best], rng.random(basis.dim), size, start))
             start, most = start + size, most - size
         return self.all[first:]
 

@@ -128,7 +128,9 @@ def fit_band(residual: Residual, candidates: Candidates) -> Band:
             residual.drop(~terms.free & (terms.determined < 0.5))
         k = np.vstack([basis.origin, k[fitting]])
         residual.add(k, np.zeros((len(k), residual.outputs.columns)))
-        least_squares.fit_and_prune(residual, 1e-5)
+        least_squares.fit_and_prune(residual, 1e-2)
+        if _error(residual) < last / 2:  # a close fit is dear, so a rough one must earn it
+            least_squares.fit_and_prune(residual, 1e-5)
     if _error(residual) < first / _GAIN:
         # Of so many candidates, chance gives none more.
         least_squares.fit_and_prune(residual, least=math.log(len(tiles) + len(residual.terms)) + 4)

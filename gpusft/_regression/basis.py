@@ -7,15 +7,12 @@ import numpy as np
 
 from .._arguments import INTEGER_LIMIT
 from .._arrays import Array
-from .._backend import Backend, Limits, Rules, Symmetry, backend_for, spans, to_host
+from .._backend import WAVE_WORK, Backend, Limits, Rules, Symmetry, backend_for, spans, to_host
 from .._inputs import Domain
 from .._spaces import FrequencySet, axis_keys, limits_of, members, size_up_to
 
 MOST_ACTIVE = 12
 """Chebyshev or periodic variables in a term: each doubles its images or its shell."""
-
-WAVE_WORK = 100
-"""A wave at a point takes the host as long as so many multiplications of a matrix product."""
 
 
 class Basis(Symmetry):

@@ -14,6 +14,7 @@ TOLERANCE = 1e-3
 LEAST_SPARE = 0.1
 """In a test of significance, at least this share of the samples counts as unspent by the terms."""
 
+_CHEAP_FIT = 2**17  # pairs of a term and a line
 _BLUR = 1e-29  # of the variance: what the rounding of k·x leaves even of low waves
 
 
@@ -49,7 +50,9 @@ def _refit(residual: Residual, tolerance: float) -> None:
     values = residual.buckets[operator.rows, :]
     if operator.loose.stop:
         values = place.xp.concat([values, place.asarray(residual.misses(operator.loose) + 0j)])
-    least = _unnoticed(residual) + tolerance * ROUNDING * residual.mean_square
+    least = tolerance * ROUNDING * residual.mean_square
+    if len(terms) * len(residual.lines) > _CHEAP_FIT:  # the last digit would take most of the steps
+        least += _unnoticed(residual)
     rounding = np.full(values.shape[1], least * residual.count / values.shape[1])
     change, left = _solve(operator, values, rounding, tolerance)
     terms = Terms.unshrunk(terms.k, terms.c + change)

@@ -1,6 +1,7 @@
 """Consecutive primes."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -14,9 +15,17 @@ def _sieve(start: int, stop: int) -> np.ndarray:
     return np.flatnonzero(alive) + start
 
 
+@cache
+def _small() -> np.ndarray:
+    return _sieve(2, 2**15)
+
+
 def primes_from(start: int, count: int) -> np.ndarray:
     """The first `count` primes that are at least `start`."""
     start = max(start, 2)
+    first = int(np.searchsorted(_small(), start))
+    if first + count <= len(_small()):
+        return _small()[first : first + count].copy()
     span = int((count + 8) * math.log(start + count + 8))
     while len(primes := _sieve(start, start + span)) < count:
         span += span // 2

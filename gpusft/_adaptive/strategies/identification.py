@@ -65,8 +65,9 @@ def identify(
     found, failures, fewest, known = False, 0, math.inf, len(residual.terms)
     limit = residual.taken + allowance
     probe = reach_cost(lattices)
+    left, top = missing_terms(lattices, noise)
     while failures < 3:
-        missing, top = missing_terms(lattices, noise)
+        missing = left
         if missing < 0.5 or top < sought.level / 1000:  # a far fainter rest is a new problem
             break
         # Regular spectra collide in families, which leaves more buckets empty than the count
@@ -91,8 +92,8 @@ def identify(
             (lattice,) = lattices.draw(rng, [size], most)
             yield from sample_unshifted(lattices, [lattice])
         yield from sample_shifted(lattices, lattice, code)
-        missing = missing_terms(lattices, noise)[0]
-        left = missing_terms(lattices, noise)[0] if peel(lattices, noise) else missing
+        missing, top = missing_terms(lattices, noise)
+        left, top = missing_terms(lattices, noise) if peel(lattices, noise) else (missing, top)
         log.debug(
             "%d shifted lines of %d points took the missing terms from about %.0f to %.0f",
             code.lines, lattice.size, missing, left,

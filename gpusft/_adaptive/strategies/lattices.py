@@ -89,8 +89,9 @@ class LatticeSearch:
             learner.refit(patient=not self._cluster_left)
 
     def _try_band(self) -> Band:
-        """Once in a round."""
-        if (count := self._residual.count) > max(FEW_SAMPLES, self._tried_at):
+        """Once in a round, and after a vain search only once the samples have about doubled."""
+        count = self._residual.count
+        if count > max(FEW_SAMPLES, self._tried_at * (1.8 if self._band is Band.NONE else 1)):
             self._band, self._tried_at = self._learner.fit_band(), count
             log.debug("of dense bands, %s", self._band.value)
         return self._band

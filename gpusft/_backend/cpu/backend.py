@@ -30,6 +30,7 @@ from .storage import HostArray, Storage
 _TASK = 2**15  # entries worth handing to another thread
 _EXACT = 2**25  # up to this size, floats reduce a product of two residues exactly
 _MOST_OUTPUTS = 32  # with more, a matrix product in BLAS is as fast as the kernels
+_TREE_POINTS = 1024  # fewer do not repay the sorting of many waves into a tree
 _MOST_VARIABLES = 48  # with more, a stored phase is cheaper than a computed one
 _PRODUCTS = 5  # those of a fit by a sparse matrix take as long as so many without one
 
@@ -301,16 +302,21 @@ class CpuBackend(Backend):
         pairs = np.ascontiguousarray(values).view(np.float64)
         return np.einsum("ij,ij->j", pairs, pairs).reshape(-1, 2).sum(axis=1)
 
-    def tally(self, buckets: HostArray, limit: float) -> HostArray:
-        if kernels := compiled.for_job("hashing", _TALLY * buckets.size):
-            return kernels.tally(buckets, limit)
-        heights = self.heights(buckets)
-        return np.array([to_host(heights).max(), np.count_nonzero(heights <= limit)], np.float64)
+    def tally(self, buckets: HostArray, lines: list[slice], limits: list[float]) -> HostArray:
+        out = np.empty((len(lines), 2))
+        for row, line, limit in zip(out, lines, limits, strict=True):
+            if kernels := compiled.for_job("hashing", _TALLY * buckets[line].size):
+                row[:] = kernels.tally(buckets[line], limit)
+            else:
+                heights = to_host(self.heights(buckets[line]))
+                row[:] = heights.max(), np.count_nonzero(heights <= limit)
+        return out
 
     def _expand(self, series: Expansion, x: HostArray, gradient: bool) -> HostArray:
         seconds = _WAVE * len(series.k) if series.only_waves else _FACTOR * series.factors
         kernels = None
-        if series.c.shape[1] <= _MOST_OUTPUTS and series.has_steps:
+        few = series.only_waves and not gradient and len(x) < _TREE_POINTS < len(series.k) / 4
+        if series.c.shape[1] <= _MOST_OUTPUTS and series.has_steps and not few:
             kernels = compiled.for_job("series", seconds * len(x) * (3 if gradient else 1))
         if kernels and kernels.tree_serves(series, gradient, self.block_bytes):
             sums = series.joined(self.xp, kernels.tree(series, x, gradient))

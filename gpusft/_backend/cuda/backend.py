@@ -255,9 +255,12 @@ class CudaBackend(Backend):
         self._each(shares * columns, "column_energies", *arguments)
         return out
 
-    def tally(self, buckets: CudaArray, limit: float) -> CudaArray:
-        out, shares = self.zeros((2,), np.float64), min(-(-len(buckets) // 16), _SUMMANDS)
-        self._each(shares, "tally", self._complexes(buckets), *buckets.shape, limit, shares, out)
+    def tally(self, buckets: CudaArray, lines: list[slice], limits: list[float]) -> CudaArray:
+        out, buckets = self.zeros((len(lines), 2), np.float64), self._complexes(buckets)
+        for i, (line, limit) in enumerate(zip(lines, limits, strict=True)):
+            some = buckets[line]
+            shares = min(-(-len(some) // 16), _SUMMANDS)
+            self._each(shares, "tally", some, *some.shape, float(limit), shares, out[i])
         return out
 
     def evaluate(self, k: CudaArray, coefficients: CudaArray, x: CudaArray) -> CudaArray:

@@ -1,5 +1,6 @@
 """Hashing on a card. The kernels, in ``kernels/hashing.cu``, compute every bucket and phase."""
 
+from itertools import pairwise
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -30,20 +31,17 @@ class Card(NamedTuple):
     empty: Allocate
     roots: CudaArray
 
-    def integers(self, *parts: object) -> CudaArray:
-        """One upload for several tables."""
-        return self.backend.asarray(
-            np.concatenate([np.asarray(p, np.int64).ravel() for p in parts])
-        )
+    def upload(self, tables: list[tuple[object, ...]], dtype: type) -> list[CudaArray]:
+        """Flat tables, each from some parts, in one copy."""
+        flat = [np.concatenate([np.asarray(p, dtype).ravel() for p in parts]) for parts in tables]
+        whole, ends = self.backend.asarray(np.concatenate(flat)), np.cumsum([0, *map(len, flat)])
+        return [whole[start:stop] for start, stop in pairwise(ends.tolist())]
 
-    def floats(self, *parts: object) -> CudaArray:
-        return self.backend.asarray(np.concatenate([np.asarray(p, float).ravel() for p in parts]))
 
-    def lines(self, lines: LineBatch, symmetry: Symmetry) -> tuple[CudaArray, ...]:
-        """The arguments from which a kernel makes its ``struct Lines``, and the roots of unity."""
-        rows = np.column_stack([lines.sizes, lines.starts, lines.z % lines.sizes[:, None]])
-        head = len(lines), lines.z.shape[1], symmetry.real
-        return self.integers(head, symmetry.chebyshev, rows), self.floats(lines.shifts), self.roots
+def line_table(lines: LineBatch, symmetry: Symmetry) -> tuple[object, ...]:
+    """The integers of a ``struct Lines``. Its floats are the shifts."""
+    rows = np.column_stack([lines.sizes, lines.starts, lines.z % lines.sizes[:, None]])
+    return (len(lines), lines.z.shape[1], symmetry.real), symmetry.chebyshev, rows
 
 
 def shares(lines: LineBatch, terms: int) -> int:
@@ -54,7 +52,9 @@ class CudaHashing(Hashing):
     def __init__(self, card: Card, k: np.ndarray, lines: LineBatch, symmetry: Symmetry) -> None:
         super().__init__(card.backend, k, lines, symmetry)
         self._card = card
-        self._lines, self._k = card.lines(lines, symmetry), card.backend.asarray(k, np.int64)
+        (table,) = card.upload([line_table(lines, symmetry)], np.int64)
+        self._lines = table, card.backend.asarray(lines.shifts, np.float64), card.roots
+        self._k = card.backend.asarray(k, np.int64)
 
     def restricted(self, columns: np.ndarray) -> Self:
         some = super().restricted(columns)

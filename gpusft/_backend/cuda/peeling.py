@@ -6,7 +6,7 @@ from ..layouts import LineBatch
 from ..peeling import Decoder, Readings
 from ..spelling import Coded, Unknowns
 from ..transfer import to_host
-from .hashing import Card, shares
+from .hashing import Card, line_table, shares
 from .launch import CudaArray
 
 _UNCLAIMED = 2**63 - 1  # as in hashing.cu
@@ -23,18 +23,17 @@ class CudaDecoder(Decoder):
         rules, symmetry, dim = unknowns.rules, unknowns.symmetry, lines.z.shape[1]
         (variables, weights), limits = rules.tables(symmetry), rules.limits
         head = symmetry.real, rules.most_active, limits.total, len(limits.keys)
-        self._card, self._lines, self._tickets, self._logged = (
-            card,
-            card.lines(lines, symmetry),
-            0,
-            0,
-        )
-        self._rules = (
-            card.integers(head, variables, limits.keys),
-            card.floats(weights, limits.product),
-            card.roots,
-        )
-        self._tables = [self._upload(i) for i in range(len(lattices))]
+        integers = [line_table(lines, symmetry), (head, variables, limits.keys)]
+        floats: list[tuple[object, ...]] = [(lines.shifts,), (weights, limits.product)]
+        for (z, offset, size, start, code, code_start), levels in zip(
+            lattices, self.thresholds, strict=True
+        ):  # as a struct Lattice reads them
+            tables = code.lower, code.radices, code.multipliers, code.firsts, code.digits
+            integers.append(((size, start, code_start, *code.multipliers.shape), z % size, *tables))
+            floats.append((levels, noise, offset, code.shifts))
+        pairs = zip(card.upload(integers, np.int64), card.upload(floats, np.float64), strict=True)
+        self._lines, self._rules, *self._tables = pairs
+        self._card, self._tickets, self._logged = card, 0, 0
         self._claims = card.empty((self.slots, 3), np.int64)
         self._claims.fill(_UNCLAIMED)
 
@@ -45,26 +44,18 @@ class CudaDecoder(Decoder):
         self._pass = *rows(largest), card.empty((largest,), np.int64)
         self._log: tuple[CudaArray, ...] = card.backend.zeros((1 + room,), np.int64), *rows(room)
 
-    def _upload(self, i: int) -> tuple[CudaArray, CudaArray]:
-        """As ``struct Lattice`` reads them."""
-        z, offset, size, start, code, code_start = self.lattices[i]
-        head = size, start, code_start, *code.multipliers.shape
-        tables = code.lower, code.radices, code.multipliers, code.firsts, code.digits
-        levels = *self.thresholds[i], self.noise
-        card = self._card
-        return card.integers(head, z % size, *tables), card.floats(levels, offset, code.shifts)
-
     def _take(self, buckets: CudaArray, i: int) -> CudaArray:
         size, outputs, each = self.lattices[i].size, buckets.shape[1], self._card.each
+        roots, dim = self._card.roots, self.lines.z.shape[1]
         buckets = buckets if buckets.flags.c_contiguous else buckets.copy()
         each(
-            size, "read_buckets", buckets, *self._tables[i], *self._rules, self.lines.z.shape[1],
-            outputs, self._claims, self.slots, self._tickets, *self._pass,
+            size, "read_buckets", buckets, *self._tables[i], *self._rules, roots, dim, outputs,
+            self._claims, self.slots, self._tickets, *self._pass,
         )  # fmt: skip
         parts = shares(self.lines, size)
         each(
-            parts * size, "take_readings", *self._lines, *self._pass, self._claims, size,
-            self._tickets, outputs, parts, buckets, *self._log,
+            parts * size, "take_readings", *self._lines, roots, *self._pass, self._claims,
+            size, self._tickets, outputs, parts, buckets, *self._log,
         )  # fmt: skip
         self._tickets += size
         return buckets

@@ -205,7 +205,7 @@ def gather(k: np.ndarray, buckets: np.ndarray, lines: LineBatch) -> np.ndarray:
 
 
 def tally(buckets: np.ndarray, limit: float) -> np.ndarray:
-    """As `Backend.tally`."""
+    """One row of `Backend.tally`."""
     buckets, out = np.ascontiguousarray(buckets, complex), np.zeros((len(buckets) // _PIECE + 1, 2))
 
     def some(start: int, stop: int) -> None:
