@@ -12,6 +12,7 @@ from .reach import measure_reach, reach_cost
 
 _LOAD = 1.6  # missing terms a bucket: peeling across lattices copes with more than one
 _FEW_MISSING = 30  # terms that get a bucket each, since few collide more than their load suggests
+_MANY_MISSING = 500  # terms, from which chance hardly moves the threshold of peeling
 
 
 def sample_unshifted(lattices: Lattices, new: list[Lattice]) -> Requests[int]:
@@ -33,6 +34,16 @@ def _size(code: Code, missing: float, noise: float, level: float) -> float:
     return max(
         missing / _LOAD, min(missing, _FEW_MISSING), code.needs * noise / level, LEAST_LATTICE
     )
+
+
+def _planned(terms: float, sizes: list[int]) -> float:
+    """For a great many terms, the next of three like lattices after these; else 0.
+
+    Peeling on three lattices succeeds from 1.222 buckets a term on, and is quick a little beyond.
+    """
+    if terms < _MANY_MISSING or len(sizes) >= 3:
+        return 0.0
+    return max(((1.26 + 2 / math.sqrt(terms)) * terms - sum(sizes)) / (3 - len(sizes)), terms / 4)
 
 
 def _reusable(lattices: Lattices, code: Code, size: float, least: float) -> Lattice | None:
@@ -66,6 +77,7 @@ def identify(
     limit = residual.taken + allowance
     probe = reach_cost(lattices)
     left, top = missing_terms(lattices, noise)
+    terms, sizes = left * (sought.sparse and not once), list[int]()
     while failures < 3:
         missing = left
         if missing < 0.5 or top < sought.level / 1000:  # a far fainter rest is a new problem
@@ -77,6 +89,8 @@ def identify(
         level = min(sought.level, top) / (100 if sought.sparse else 1)
         code = min(lattices.codes, key=lambda c: (c.lines + 1) * _size(c, missing, noise, level))
         size = _size(code, missing, noise, level)
+        if planned := _planned(terms, sizes):
+            size = _size(code, planned * _LOAD, noise, level)
         least = code.needs * noise / min(sought.level, top)
         allowance = limit - residual.taken
         # Measure how far a code must spell once one has failed, or would waste far more.
@@ -93,6 +107,8 @@ def identify(
             yield from sample_unshifted(lattices, [lattice])
         yield from sample_shifted(lattices, lattice, code)
         missing, top = missing_terms(lattices, noise)
+        # Peeling empties more buckets than the count assumes, so only the first count is true.
+        terms, sizes = terms if sizes or not terms else missing, [*sizes, lattice.size]
         left, top = missing_terms(lattices, noise) if peel(lattices, noise) else (missing, top)
         log.debug(
             "%d shifted lines of %d points took the missing terms from about %.0f to %.0f",
