@@ -11,6 +11,9 @@ from ..log import log
 from ..stopping import Progress
 from .protocol import Points, Requests
 
+_PAIRS = 15, 60, 240
+"""Each probe halves the error of the last, down to 7 %. A check evaluates every term at them."""
+
 
 class NoiseProbe:
     """Pairs of points a step apart that no term notices. Only noise tells them apart."""
@@ -21,12 +24,12 @@ class NoiseProbe:
         self._measured: Fit | None = None
 
     def round(self, progress: Progress) -> Requests[None]:
-        """Add a tenth to the samples, if that halves the last probe's error and is affordable."""
+        """Add up to a tenth to the samples, if that betters the last probe and is affordable."""
         residual, domain = self._residual, self._residual.domain
-        pairs = int(min(0.05 * progress.samples, 500))
+        pairs = max((count for count in _PAIRS if 20 * count <= progress.samples), default=0)
         if (domain.discrete | domain.fixed).all():  # a pair would be one point
             return
-        if pairs < 4 * self._pairs or 2 * pairs > progress.account.allowance / 4:
+        if pairs <= self._pairs or 2 * pairs > progress.account.allowance / 4:
             return
         log.info("%d samples: %d close pairs measure the noise", progress.account.spent, pairs)
         # A hundredth of the shortest wave, for which 2¹⁶ stands in without a set. A polynomial's
