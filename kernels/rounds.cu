@@ -92,26 +92,50 @@ KERNEL stride_indices(const i64* __restrict__ table, i64* __restrict__ out) {
     }
 }
 
-KERNEL column_power(const cplx* __restrict__ buckets, i64 rows, i64 size,
-                    double* __restrict__ out) {
+// One thread per column. `series` is peaks.window_series.
+KERNEL taper_rows(cplx* __restrict__ values, i64 rows, i64 size, const double* __restrict__ series,
+                  i64 terms, double scale) {
+    double half = (double)size / 2;
     FOR_EACH_THREAD(j, size) {
-        double total = 0;
-        for (i64 row = 0; row < rows; ++row) total += square(buckets[row * size + j]);
-        out[j] = total / (double)rows;
+        double rest = fabs(half - (double)j), x = rest * ((double)size - rest) / (half * half);
+        double window = 0;
+        for (i64 n = 0; n < terms; ++n) window = window * x + series[n];
+        for (i64 row = 0; row < rows; ++row) {
+            values[row * size + j] = values[row * size + j] * scale * window;
+        }
+    }
+}
+
+// One thread per index and term. `table` is a Round whose centres are the indices.
+KERNEL wave_table(const i64* __restrict__ table, const cplx* __restrict__ roots, i64 points,
+                  const i64* __restrict__ k, i64 terms, cplx* __restrict__ out) {
+    Round round(table);
+    FOR_EACH_THREAD(i, points * terms) out[i] = phase_of(round, k[i % terms], i / terms, roots);
+}
+
+// One thread per term. `out` starts as zeros.
+KERNEL near_terms(const i64* __restrict__ table, const i64* __restrict__ k, i64 terms, double* out) {
+    Round round(table);
+    FOR_EACH_THREAD(i, terms) {
+        i64 below = place_of(round, k[i]).below, reach = round.windowed();
+#pragma unroll 1
+        for (i64 at = below - reach; at <= below + 2 * reach; ++at) {
+            atomicAdd(&out[modulo(at, round.size())], 1.0);
+        }
     }
 }
 
 // One thread per term and tap, so that neighbouring threads add to neighbouring buckets.
 KERNEL add_peaks(cplx* buckets, const i64* __restrict__ table, const double* __restrict__ shape,
                  const cplx* __restrict__ roots, const i64* __restrict__ k,
-                 const cplx* __restrict__ c, i64 terms) {
+                 const cplx* __restrict__ c, i64 terms, double factor) {
     Round round(table);
     i64 taps = round.windowed() ? TAPS : 1, size = round.size();
     FOR_EACH_THREAD(i, terms * taps) {
         i64 term = i / taps, tap = i - term * taps;
         Position peak = place_of(round, k[term]);
         i64 at = round.windowed() ? modulo(peak.below - LEFT + tap, size) : peak.below;
-        cplx height = c[term] * (round.windowed() ? tap_of(shape, tap, peak.fraction) : 1.0);
+        cplx height = c[term] * factor * (round.windowed() ? tap_of(shape, tap, peak.fraction) : 1.0);
 #pragma unroll 1
         for (i64 row = 0; row < round.rows(); ++row) {
             cplx value = height * phase_of(round, k[term], row, roots);

@@ -12,10 +12,12 @@ from .linalg import adjoint, backend_for, cholesky, invert_lower, qr, solve_lowe
 from .modular import dot_mod, mulmod, prime_factors
 from .peaks import SPREAD
 from .portable import Backend
+from .rounds import Rounds
 from .select import HOST, BackendChoice, backend_of, is_array, namespace_of, select_backend
 from .sinusoids import BLOCK, CELL, Sinusoids, pairs
 from .sparse import SparseMatrix
 from .strides import Strides
+from .surveys import Limits, Survey, Tally
 from .times import Entries, Times
 from .transfer import to_host
 
@@ -37,11 +39,15 @@ __all__ = [
     "Expansion",
     "Folds",
     "Group",
+    "Limits",
     "LineBatch",
     "Namespace",
+    "Rounds",
     "Sinusoids",
     "SparseMatrix",
     "Strides",
+    "Survey",
+    "Tally",
     "Times",
     "UserArray",
     "adjoint",

@@ -46,7 +46,7 @@ class Group:
     def __init__(self, sides: Sequence[int]) -> None:
         self.sides, self.size = tuple(sides), math.prod(sides)
         self.side_array = frozen(np.array(sides, np.int64))
-        self._radices = [math.prod(sides[axis + 1 :]) for axis in range(len(sides))]
+        self.radices = [math.prod(sides[axis + 1 :]) for axis in range(len(sides))]
         dim, orders = len(sides), list(sides)
         indices, duals = ([[int(i == j) for j in range(dim)] for i in range(dim)] for _ in "id")
         for i in range(dim):
@@ -70,6 +70,10 @@ class Group:
         return Group(sides)
 
     @property
+    def has_several_axes(self) -> bool:
+        return len(self.sides) > 1
+
+    @property
     def is_cyclic(self) -> bool:
         return len(self.orders) == 1
 
@@ -82,7 +86,7 @@ class Group:
         return [(a * i + b * j) % n for i, j, n in zip(x, y, self.sides, strict=False)]
 
     def element(self, key: int) -> Digits:
-        return [key // radix % n for radix, n in zip(self._radices, self.sides, strict=False)]
+        return [key // radix % n for radix, n in zip(self.radices, self.sides, strict=False)]
 
     def random_basis(self, numbers: Iterator[int], mixed: int) -> Basis:
         """A basis whose first `mixed` indices are random. `numbers` are uniform below `size`."""
@@ -99,7 +103,7 @@ class Group:
 
     def digits(self, keys: np.ndarray) -> np.ndarray:
         """From ``(n,)`` keys to ``(n, d)``."""
-        if len(self.sides) == 1:
+        if not self.has_several_axes:
             return keys[:, None]
         return np.array(np.unravel_index(keys, self.sides), np.int64).T
 
@@ -112,8 +116,8 @@ class Group:
 
     def sums(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The keys of all sums of two lists of digits, as ``(x, y)``."""
-        keys = np.add.outer(x @ self._radices, y @ self._radices)
-        for axis, (side, radix) in enumerate(zip(self.sides, self._radices, strict=True)):
+        keys = np.add.outer(x @ self.radices, y @ self.radices)
+        for axis, (side, radix) in enumerate(zip(self.sides, self.radices, strict=True)):
             keys -= (x[:, axis, None] >= side - y[:, axis]) * (side * radix)
         return np.asarray(keys)
 
@@ -130,7 +134,7 @@ class Group:
 
         They are reduced in integers, as in floats they would lose log2(period) bits.
         """
-        if len(self.sides) == 1:
+        if not self.has_several_axes:
             return mulmod(x % self.period, k.T % self.period, self.period)
         scaled = k % self.side_array * (self.period // self.side_array)
         return dot_mod(x, scaled, self.period)

@@ -28,7 +28,10 @@ REACH = 2
 """A tone is read up to this many buckets from its top, on the side away from its neighbours. The
 peak has there 0.4 of its height, so noise gains little."""
 
-_CACHED_WINDOW = 2**16
+KAISER_TERMS = 52
+"""Of the window's power series. The next is 1e-19 of the sum."""
+
+CACHED_WINDOW = 2**16
 
 
 def _kaiser(size: int) -> np.ndarray:
@@ -43,7 +46,14 @@ _short_kaiser = lru_cache(maxsize=32)(_kaiser)
 
 def window(size: int) -> np.ndarray:
     """In FFT order, and scaled so that a tone's peak is as high as its coefficient."""
-    return _short_kaiser(size) if size <= _CACHED_WINDOW else _kaiser(size)
+    return _short_kaiser(size) if size <= CACHED_WINDOW else _kaiser(size)
+
+
+@cache
+def window_series() -> np.ndarray:
+    """The window as a polynomial in ``1 - (2j/size)²``, highest power first. Nothing cancels."""
+    terms = [int(_BETA**2 / 4) ** n / math.factorial(n) ** 2 for n in range(KAISER_TERMS)]
+    return frozen(2 * _BETA * math.exp(-_BETA) * np.array(terms[::-1]))
 
 
 def _response(distance: np.ndarray) -> np.ndarray:

@@ -106,7 +106,3 @@ class Strides:
             return radices @ (phases // (period // sizes)[:, None]), np.zeros(len(k))
         fraction = mulmod(phases[0], np.int64(self.size % period), period) / period
         return np.rint(phases[0] * (self.size / period) - fraction).astype(np.int64), fraction
-
-    def turns(self, k: np.ndarray) -> np.ndarray:
-        """The phases of tones in the rows, as ``(rows, terms)``."""
-        return np.asarray(self.group.phases(self.centres, self.group.digits(k)) / self.group.period)

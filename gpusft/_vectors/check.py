@@ -1,12 +1,14 @@
 """The error of a sparse transform of an array, as far as its entries can tell."""
 
 import math
+from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
-from .._backend import spans, to_host
+from .._arrays import Array
+from .._backend import Group, Rounds, blas_threads_for, spans, to_host
 from .._sampling import check_count
 from .._univariate import DOUBLE, Measurement
 from .._verdicts import Sight
@@ -27,8 +29,11 @@ SHORT = 500_000
 _EXACT = 1e-13
 """A relative error so far below any tolerance that a rough figure for it will do."""
 
-_TABLE = 2**14
-"""Waves at once, which stay in the cache."""
+_WAVE_COST = 1 / 8
+"""In entries of a round."""
+
+_THREADED = 2**16
+"""Multiplications from which BLAS may wake its threads, which then spin longer than they work."""
 
 _ENDS = np.arange(-4, 4)
 """Where padding, fades and transients are. A few, as one may be a zero of the tones."""
@@ -47,6 +52,21 @@ def from_norms(miss: float, whole: float, spread: float, samples: int) -> Measur
     return Measurement(miss / whole, over_spread, samples)
 
 
+def _at_sums(
+    rounds: Rounds, group: Group, first: np.ndarray, second: np.ndarray, k: Array, c: Array
+) -> Array:
+    """The terms at all sums of two lists of digits, as a product of two tables of waves."""
+    backend, index, count = rounds.backend, np.concatenate([first, second]), len(first)
+    sums = backend.zeros((count, len(second)), backend.xp.complex128)
+    step = max(min(backend.block_bytes // 16, rounds.most_waves) // len(index), 1)
+    small = backend.name != "numpy" or count * len(second) * k.shape[0] < _THREADED
+    with nullcontext() if small else blas_threads_for(count * len(second) * step):
+        for some in spans(k.shape[0], step):
+            table = rounds.waves(group, index, k[some])
+            sums += (table[:count, :] * c[some]) @ table[count:, :].T
+    return sums
+
+
 class EntryCheck:
     """Compares terms with random entries, or with all where that costs little more.
 
@@ -62,11 +82,10 @@ class EntryCheck:
         self._count = max(
             check_count(reader.samples), min(reader.bandwidth // _CHECK_SHARE, _CHECK_ENTRIES)
         )
-        if len(sides := reader.group.sides) > 1:  # whole squares, for `_cover`
-            self._count = (
-                math.isqrt(max(self._count, *(n for n in sides if n <= _COVERED), 1) - 1) + 1
-            ) ** 2
-        short = reader.bandwidth <= SHORT and len(reader.group.sides) == 1 and not self._whole
+        if reader.group.has_several_axes:  # whole squares, for `_cover`
+            least = max(self._count, *(n for n in reader.group.sides if n <= _COVERED), 1)
+            self._count = (math.isqrt(least - 1) + 1) ** 2
+        short = reader.bandwidth <= SHORT and not reader.group.has_several_axes and not self._whole
         self._sums = RandomSums(reader, rng) if short else None
 
     @cached_property
@@ -79,12 +98,12 @@ class EntryCheck:
         count, length, group = self._count, self._reader.bandwidth, self._reader.group
         addends = self._rng.integers(length, size=(2, math.isqrt(count - 1) + 1))
         first, second = map(group.digits, addends)
-        for axis, side in enumerate(group.sides if len(group.sides) > 1 else ()):
+        for axis, side in enumerate(group.sides if group.has_several_axes else ()):
             if count < _SURELY_MET * side:
                 lists = first[:, axis], second[:, axis]
                 self._cover(side, *lists[:: (-1) ** axis])
         index = group.sums(first, second).ravel()[:count]
-        values = to_host(self._reader.entries(np.append(index, _ENDS % length)))[0]
+        values = self._reader.on_host(np.append(index, _ENDS % length))
         return np.concatenate([first, second]), index, values[:count], values[count:]
 
     def _cover(self, side: int, fine: np.ndarray, coarse: np.ndarray) -> None:
@@ -97,9 +116,6 @@ class EntryCheck:
             for digits, step in ((fine, 1), (coarse, root)):
                 values = (digits[0] + step * np.arange(root)) % side
                 digits[self._rng.permutation(len(digits))[:root]] = values
-
-    def _waves(self, index: np.ndarray, k: np.ndarray) -> np.ndarray:
-        return self._reader.group.waves(self._reader.group.digits(index), k)
 
     def _blocks(self, block: int) -> tuple[list[slice], int]:
         """Stretches of about `block` entries, and the width of their rows.
@@ -120,36 +136,36 @@ class EntryCheck:
 
     def _on_all(self, k: np.ndarray, c: np.ndarray) -> Measurement:
         """A wave at ``start + j`` is that at `start` times that at j, so a block is one product."""
-        reader, block = self._reader, self._reader.backend.block_bytes // 16
+        reader, group, rounds = self._reader, self._reader.group, self._reader.rounds
+        xp, norm, block = rounds.xp, rounds.surveys.norm, reader.backend.block_bytes // 16
         (parts, side), mean, spread, miss = self._blocks(block), 0j, 0.0, 0.0
+        terms, within = tuple(map(reader.backend.asarray, (group.keys(k), c))), np.arange(side)
         for part in parts:
-            values = np.array(to_host(reader.stretch(part)))
-            step, share = values.mean() - mean, len(values) / part.stop  # Chan's update
+            values, size = reader.stretch(part), part.stop - part.start
+            step, share = complex(xp.sum(values)) / size - mean, size / part.stop  # Chan's update
             between = abs(step) * math.sqrt(part.start * share)
-            spread = math.hypot(spread, _norm(values - (mean + step)), between)
+            spread = math.hypot(spread, norm(values - (mean + step)), between)
             mean += step * share
-            for some in spans(len(c), block // side):
-                starts = self._waves(np.arange(part.start, part.stop, side), k[some]) * c[some]
-                values -= (starts @ self._waves(np.arange(side), k[some]).T).ravel()[: len(values)]
-            miss = math.hypot(miss, _norm(values))
+            starts = group.digits(np.arange(part.start, part.stop, side))
+            sums = _at_sums(rounds, group, starts, group.digits(within), *terms)
+            miss = math.hypot(miss, norm(values - xp.reshape(sums, (-1,))[:size]))
         whole = math.hypot(spread, abs(mean) * math.sqrt(reader.bandwidth))
         return from_norms(miss, whole, spread, reader.samples)
 
-    def _misses(self, k: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _misses(self, k: Array, c: Array) -> tuple[np.ndarray, np.ndarray]:
         """What the terms leave of the random entries, and of the ends and the largest entry."""
-        reader, (addends, _, truth, ends) = self._reader, self._entries
+        reader, group, (addends, _, truth, ends) = self._reader, self._reader.group, self._entries
         side, (top, peak) = len(addends) // 2, reader.peak
-        others = reader.group.digits(np.append(_ENDS % reader.bandwidth, top))
-        index = np.concatenate([addends, others])
-        sums, left = np.zeros((side, side), complex), np.append(ends, peak)
-        for some in spans(len(c), min(reader.backend.block_bytes // 16, _TABLE) // len(index)):
-            table = reader.group.waves(index, k[some])
-            sums += (table[:side] * c[some]) @ table[side : 2 * side].T
-            left -= table[2 * side :] @ c[some]
-        return truth - sums.ravel()[: len(truth)], left
+        others = group.digits(np.append(_ENDS % reader.bandwidth, top))
+        first = np.concatenate([addends[:side], others])
+        second = np.concatenate([addends[side:], np.zeros_like(addends[:1])])
+        rounds = reader.rounds_for(_WAVE_COST * len(addends) * k.shape[0])
+        sums = to_host(_at_sums(rounds, group, first, second, *map(rounds.backend.asarray, (k, c))))
+        left = np.append(ends, peak) - sums[side:, side]
+        return truth - sums[:side, :side].ravel()[: len(truth)], left
 
-    def worst(self, k: np.ndarray, c: np.ndarray) -> tuple[int, float]:
-        """The entry that the terms miss by most, and the RMS of their misses."""
+    def worst(self, k: Array, c: Array) -> tuple[int, float]:
+        """The entry that the terms with the keys `k` miss by most, and the RMS of their misses."""
         misses = np.concatenate(self._misses(k, c))
         index = np.append(self._entries[1], [*_ENDS % self._reader.bandwidth, self._reader.peak[0]])
         return int(index[np.abs(misses).argmax()]), _norm(misses) / math.sqrt(len(misses))
@@ -160,7 +176,8 @@ class EntryCheck:
         Each random entry stands for its share of the vector, and any other for itself.
         """
         reader, (_, _, truth, ends) = self._reader, self._entries
-        (misses, left), others = self._misses(k, c), np.append(ends, reader.peak[1])
+        misses, left = self._misses(reader.group.keys(k), c)
+        others = np.append(ends, reader.peak[1])
         share, mean = math.sqrt(len(truth) / reader.bandwidth), truth.sum() / len(truth)
 
         def norm(at_random: np.ndarray, at_others: np.ndarray) -> float:

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from .._univariate import default_tolerance
 
+_NEGLIGIBLE = 3e-13
+"""Of the norm: the least peak, safely above the errors of the terms that were subtracted."""
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -17,6 +20,11 @@ class Goal:
     @property
     def most_terms(self) -> int | None:
         return None if self.sparsity is None else 2 * self.sparsity
+
+    @property
+    def least_term(self) -> float:
+        """Relative to the norm."""
+        return max(_NEGLIGIBLE, self.precision / 2)
 
     @property
     def tolerance(self) -> float:

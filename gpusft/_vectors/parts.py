@@ -57,13 +57,13 @@ def passes_needed(reader: Reader) -> int | None:
 
 def dense_cost(reader: Reader, passes: int) -> float:
     """In entries of a round."""
-    each = 1.0 if len(reader.group.sides) == 1 else _ARRAY_COST
+    each = _ARRAY_COST if reader.group.has_several_axes else 1.0
     return reader.bandwidth * (each + _PASS_COST * (passes - 1)) * reader.rounds.dense_cost
 
 
 def passes_of(reader: Reader, passes: int) -> list[Callable[[], list[Part]]]:
     """What computes each pass. Frequency 0 comes first."""
-    if len(reader.group.sides) > 1:
+    if reader.group.has_several_axes:
         # Columns that lie a power of two apart would evict each other from the cache.
         width = -(-_columns(reader) // passes) | 1
         return [partial(_slab, reader, some) for some in spans(_columns(reader), width)]

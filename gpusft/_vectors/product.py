@@ -16,7 +16,7 @@ import scipy.fft
 import scipy.linalg
 
 from .._arrays import Array
-from .._backend import HOST, Group, Strides, spans, to_host
+from .._backend import HOST, Group, Rounds, Strides, spans
 from .._inputs import Stored
 from .reader import Reader
 
@@ -65,12 +65,13 @@ def _along_axes(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
     return values
 
 
-def worst_entry(reader: Reader, buckets: Array, strides: Strides) -> int:
+def worst_entry(reader: Reader, rounds: Rounds, buckets: Array, strides: Strides) -> int:
     """The key of the entry at which a round's buckets, transformed back, are largest."""
-    xp, rounds = reader.xp, reader.rounds
-    copy = xp.astype(buckets, xp.complex128, copy=True)
-    left = xp.reshape(reader.backend.fftn(copy, strides.sides, inverse=True), (-1,))
-    return int(rounds.indices(strides)[int(rounds.largest_entry(left))])
+    copy = rounds.xp.astype(buckets, rounds.xp.complex128, copy=True)
+    left = reader.backend_of(rounds).fftn(copy, strides.sides, inverse=True)
+    return int(
+        rounds.indices(strides)[rounds.surveys.largest_entry(rounds.xp.reshape(left, (-1,)))[0]]
+    )
 
 
 class _Line:
@@ -82,7 +83,7 @@ class _Line:
         self._reader, self._first, self._step, self.shape = reader, first, step, (length,)
 
     def __getitem__(self, j: np.ndarray) -> np.ndarray:
-        return to_host(self._reader.entries(self._first + self._step * j))[0]
+        return self._reader.on_host(self._first + self._step * j)
 
 
 class ProductSearch:
@@ -140,7 +141,7 @@ class ProductSearch:
         sides = self._group.sides
         offsets = [x * math.prod(sides[axis + 1 :]) for axis, x in enumerate(nodes)]
         keys = reduce(np.add.outer, offsets)
-        return to_host(self._reader.entries(keys.ravel())).reshape(keys.shape) * self._scale
+        return self._reader.on_host(keys.ravel()).reshape(keys.shape) * self._scale
 
     def _on_line(self, point: np.ndarray, axis: int, budget: float) -> np.ndarray:
         """The frequencies that stand out along an axis."""

@@ -1,12 +1,13 @@
 """A vector or an array as the transforms read it."""
 
 import cmath
+from contextlib import nullcontext
 from typing import NoReturn
 
 import numpy as np
 
 from .._arrays import Array
-from .._backend import Backend, Group, Strides, spans, to_host
+from .._backend import HOST, Backend, CpuBackend, Group, Rounds, Strides, spans, to_host
 from .._errors import SampleError
 from .._inputs import Stored
 from .._sampling import widened
@@ -27,6 +28,12 @@ class Reader(Lines):
         super().__init__(backend, np.array([-((stored.size - 1) // 2)]), stored.size)
         self.stored, self._home, self._axes = stored, stored.home, axes
         self.backend, self.rounds = backend, backend.rounds()
+        at_home = (stored.home.name, stored.home.device) == (backend.name, backend.device)
+        self._home_rounds = self.rounds if at_home else stored.home.rounds()
+        self._small_backend, self._small_rounds = backend, self.rounds
+        if stored.home is HOST and self.rounds.least_entries:
+            self._small_backend = CpuBackend(backend.host_memory)
+            self._small_rounds = self._small_backend.rounds()
         self.group = Group.of(*[side for side in stored.shape if side > 1] or [1])
         self.real, self.precision = stored.real, stored.precision
         self.samples = 0
@@ -39,6 +46,13 @@ class Reader(Lines):
                 "read any entry, so give the masked ones values, as a.filled(0) does."
             )
 
+    def rounds_for(self, entries: float) -> Rounds:
+        """For work worth so many entries of a round: the host's, if it is quicker there."""
+        return self.rounds if entries >= self.rounds.least_entries else self._small_rounds
+
+    def backend_of(self, rounds: Rounds) -> Backend:
+        return self.backend if rounds is self.rounds else self._small_backend
+
     def in_users_axes(self, digits: np.ndarray) -> np.ndarray:
         """From the ``(n, d)`` digits of the group."""
         axes = [axis for axis, side in zip(self._axes, self.stored.shape, strict=True) if side > 1]
@@ -50,13 +64,14 @@ class Reader(Lines):
         index = self.in_users_axes(self.group.digits(np.array([key])))[0].tolist()
         return tuple(index) if len(index) > 1 else int(index[0])
 
-    def _complex(self, raw: Array) -> Array:
+    def _complex(self, raw: Array, backend: Backend | None = None) -> Array:
         """On the device, and copied only if need be."""
-        return self.xp.astype(self._widened(raw), self.xp.complex128, copy=False)
+        xp = (backend := backend or self.backend).xp
+        return xp.astype(self._widened(raw, backend), xp.complex128, copy=False)
 
-    def _widened(self, raw: Array) -> Array:
+    def _widened(self, raw: Array, backend: Backend) -> Array:
         self.samples += raw.shape[0]
-        return widened(self.backend, raw, self.real)
+        return widened(backend, raw, self.real)
 
     def _refuse(self, values: Array, index: Array | range) -> NoReturn:
         """Name an entry that is not finite: where a scan is cheap the first, whatever the seed."""
@@ -82,7 +97,7 @@ class Reader(Lines):
 
     def numbers(self, part: slice) -> Array:
         """The same unchecked, and as float64 if they are real."""
-        return self._widened(self.stored.stretch(part))
+        return self._widened(self.stored.stretch(part), self.backend)
 
     def row_sums(self, weights: np.ndarray) -> np.ndarray:
         """The vector as rows of this length, times the `weights`. The last row may be short."""
@@ -132,14 +147,25 @@ class Reader(Lines):
             self._remember(int(index[top]) % self.bandwidth, value)
         return values
 
-    def rows(self, strides: Strides) -> Array:
-        """A copy of a round's entries. Their indices are made where the array lives."""
+    def on_host(self, index: np.ndarray) -> np.ndarray:
+        """The entries with these keys, of which there is one or more."""
         with self._home.activate():
-            index = self._home.rounds().indices(strides)
-            raw = self.stored.take(index)
-        values = self._complex(raw)
-        top = int(self.rounds.largest_entry(values))
-        if not cmath.isfinite(value := complex(to_host(values[top : top + 1])[0])):
+            raw = to_host(self.stored.take(self._home.asarray(index)))
+        if not HOST.all_finite(values := to_host(self._complex(raw, HOST))):
             self._refuse(values, index)
-        self._remember(int(to_host(index[top : top + 1])[0]), value)
-        return self.xp.reshape(values, strides.shape)
+        top = int(np.abs(values).argmax())
+        self._remember(int(index[top]), complex(values[top]))
+        return values
+
+    def rows(self, strides: Strides, rounds: Rounds) -> Array:
+        """A copy of a round's entries for these `rounds`. Indices are made where the array lies."""
+        with nullcontext() if self._home_rounds is self.rounds else self._home.activate():
+            index = self._home_rounds.indices(strides)
+            raw = self.stored.take(index)
+        values = self._complex(raw, self.backend_of(rounds))
+        top, value = rounds.surveys.largest_entry(values)
+        if not cmath.isfinite(value):
+            self._refuse(values, index)
+        if abs(value) > abs(self.peak[1]):
+            self.peak = int(to_host(index[top : top + 1])[0]), value
+        return rounds.xp.reshape(values, strides.shape)

@@ -37,7 +37,7 @@ _SEARCH_ERROR = 1e-13
 
 def _causes(reader: Reader) -> list[Cause]:
     rounding = [Cause.WHOLE_NUMBERS] * reader.stored.whole_numbers
-    leakage = Cause.BETWEEN_BINS if len(reader.group.sides) == 1 else Cause.BETWEEN_BINS_OF_ARRAY
+    leakage = Cause.BETWEEN_BINS_OF_ARRAY if reader.group.has_several_axes else Cause.BETWEEN_BINS
     return [Cause.NOISE, *rounding, leakage, Cause.PULSE]
 
 
@@ -74,8 +74,7 @@ def _sparse(
     if search.is_full:
         causes = [Cause.TERMS, *causes]
     context = Context(causes, _SEARCH_ERROR, goal.rtol, note, search.unseen)
-    terms = search.k, search.coefficients
-    return _result(reader, goal, terms, goal.most_terms, context, check.measure)
+    return _result(reader, goal, search.terms(), goal.most_terms, context, check.measure)
 
 
 def _default(
@@ -88,7 +87,7 @@ def _default(
     if passes is not None:
         budget = _STAKE * dense_cost(reader, passes) / reader.stored.read_cost
         # A short vector is checked at all entries by one sum. For an array the FFT is that sum.
-        short = len(reader.group.sides) > 1 and reader.bandwidth <= SHORT
+        short = reader.group.has_several_axes and reader.bandwidth <= SHORT
         if short or expected_reads(goal.sparsity) > budget:
             return _dense(reader, goal, passes, progress)
 
@@ -103,7 +102,7 @@ def _default(
         # The check may see what no round did, such as a pulse. Then the dense FFT has terms to
         # offer if there are none so far, if rtol asks for as many as it takes, or in an array,
         # whose dead column is a row of terms.
-        enough = len(search.k) and (goal.rtol is None or goal.sparsity) and missed is None
+        enough = len(search) and (goal.rtol is None or goal.sparsity) and missed is None
         if passes is None or enough:
             return result
         break

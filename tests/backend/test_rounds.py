@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 
-from gpusft._backend import HOST, SPREAD, Backend, Group, Strides, peaks, to_host
+from gpusft._backend import HOST, SPREAD, Backend, Group, Limits, Strides, peaks, to_host
 from gpusft._backend.cpu import compiled
 from gpusft._backend.cuda import launch
 from gpusft._cli import cases
@@ -55,6 +55,11 @@ def buckets_of(backend, strides, k, c):
     return backend.fftn(backend.asarray(rows), strides.sizes[::-1])
 
 
+def peaks_of(backend, strides, k, c):
+    zeros = backend.zeros(strides.shape, backend.xp.complex128)
+    return backend.rounds().add_peaks(zeros, strides, backend.asarray(k), backend.asarray(c))
+
+
 @pytest.mark.parametrize("sides", [(6, 4), (4, 6, 9), (5, 7), (2, 2, 4), (12, 18, 8), (1,), (9, 3)])
 def test_a_random_basis_spans_the_group_and_its_duals_are_dual(sides):
     group = Group(sides)
@@ -73,13 +78,13 @@ def test_the_terms_of_an_array_land_where_the_round_says_and_are_read_there(side
     strides, rounds, rng = round_of(sides, sizes), backend.rounds(), np.random.default_rng(0)
     k, c = rng.integers(math.prod(sides), size=6), np.exp(6j * rng.random(6))
     truth = to_host(buckets_of(backend, strides, k, c))
-    found = rounds.add_peaks(backend.zeros(strides.shape, backend.xp.complex128), strides, k, c)
+    found = peaks_of(backend, strides, k, c)
     assert np.abs(to_host(found) - truth).max() < 1e-13
-    back = to_host(rounds.sum_peaks(backend.asarray(y := truth + 1j), strides, k))
+    back = to_host(rounds.sum_peaks(backend.asarray(y := truth + 1j), strides, backend.asarray(k)))
     assert np.isclose(np.vdot(truth, y), np.vdot(c, back), rtol=1e-11)
     for one, size in zip(k[:, None], c[:, None], strict=True):
         buckets = buckets_of(backend, strides, one, size)
-        tops = np.abs(to_host(buckets)[:1]).argmax(axis=1)
+        tops = backend.asarray(np.abs(to_host(buckets)[:1]).argmax(axis=1))
         read = [to_host(a) for a in rounds.read_peaks(buckets, strides, tops, 1e-24, 1e-3)]
         assert read[0] == one and abs(read[1] - size) < 1e-12
 
@@ -104,10 +109,10 @@ def test_the_peaks_are_the_transform_of_the_entries_and_their_sums_the_adjoint(l
     rng, strides, rounds = np.random.default_rng(0), strides_of(length), backend.rounds()
     k, c = np.append(rng.integers(length, size=8), [0, length - 1]), np.exp(6j * rng.random(10))
     truth = to_host(buckets_of(backend, strides, k, c))
-    found = rounds.add_peaks(backend.zeros(strides.shape, backend.xp.complex128), strides, k, c)
+    found = peaks_of(backend, strides, k, c)
     assert np.abs(to_host(found) - truth).max() < 1e-13
     y = rng.normal(size=truth.shape) + 1j
-    back = to_host(rounds.sum_peaks(backend.asarray(y), strides, k))
+    back = to_host(rounds.sum_peaks(backend.asarray(y), strides, backend.asarray(k)))
     assert np.isclose(np.vdot(truth, y), np.vdot(c, back), rtol=1e-11)
 
 
@@ -118,7 +123,8 @@ def test_lone_tones_are_read_and_colliding_ones_are_not(length, backend):
     places = np.array([255.7, 40.5, 100.1, 110.7, 200.0, 201.2])
     k = np.array([int(p / 256 * length) * int(strides.duals[0, 0]) % length for p in places])
     c = np.exp(1j * np.arange(6))
-    buckets, tops = buckets_of(backend, strides, k, c), np.rint(places).astype(np.int64) % 256
+    buckets = buckets_of(backend, strides, k, c)
+    tops = backend.asarray(np.rint(places).astype(np.int64) % 256)
     found = [to_host(a) for a in rounds.read_peaks(buckets, strides, tops, 1e-26, 1e-3)]
     assert found[0].tolist() == [*k[:4], 0, 0]
     assert np.abs(found[1] - [*c[:4], 0, 0]).max() < 1e-12
@@ -127,14 +133,16 @@ def test_lone_tones_are_read_and_colliding_ones_are_not(length, backend):
 
 def test_a_peak_holds_the_energy_that_the_survey_assumes(backend):
     buckets = buckets_of(backend, strides_of(4099), np.array([77]), np.array([2j]))
-    assert np.isclose(to_host(backend.rounds().power(buckets)).sum(), 4 * SPREAD, rtol=1e-9)
+    limits, none = Limits(SPREAD, 1, 25, *[1.0] * 6), backend.zeros((0,), backend.xp.complex128)
+    assert np.isclose(backend.rounds().surveys.survey(buckets, True, none, limits).energy, 4, 1e-9)
 
 
 @pytest.mark.parametrize("bad", [np.nan, -np.nan, -np.inf, complex(0, np.nan), -3e300j])
 def test_the_largest_entry_gives_away_one_that_is_not_finite(bad, backend):
     values = np.full(300, 1e300 + 1e300j)
     values[123] = bad
-    assert int(backend.rounds().largest_entry(backend.asarray(values))) == 123
+    top, value = backend.rounds().surveys.largest_entry(backend.asarray(values))
+    assert top == 123 and np.array_equal(value, values[123], equal_nan=True)
 
 
 def test_the_kernels_repeat_the_constants():

@@ -33,11 +33,23 @@ static Index blockDim, gridDim;
 PER_THREAD Index threadIdx, blockIdx;
 PER_THREAD void* shared_memory;
 
-inline void atomicAdd(double* at, double value) {
-    double seen, sum;
+template <typename T, typename Update>
+T atomically(T* at, Update update) {
+    T seen, next;
     __atomic_load(at, &seen, __ATOMIC_RELAXED);
-    do sum = seen + value;
-    while (!__atomic_compare_exchange(at, &seen, &sum, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+    do next = update(seen);
+    while (!__atomic_compare_exchange(at, &seen, &next, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+    return seen;
+}
+template <typename T> T atomicAdd(T* at, T v) { return atomically(at, [=](T a) { return a + v; }); }
+template <typename T> T atomicMin(T* at, T v) { return atomically(at, [=](T a) { return a < v ? a : v; }); }
+template <typename T> T atomicMax(T* at, T v) { return atomically(at, [=](T a) { return a > v ? a : v; }); }
+template <typename T> T atomicCAS(T* at, T old, T v) { return atomically(at, [=](T a) { return a == old ? v : a; }); }
+
+inline long long __double_as_longlong(double value) {
+    long long bits;
+    memcpy(&bits, &value, 8);
+    return bits;
 }
 
 // A kernel takes an array of pointers to its arguments, as cuLaunchKernel passes them. `kinds` is

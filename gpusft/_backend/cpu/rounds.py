@@ -1,26 +1,28 @@
 """The rounds on the CPU: compiled once they have earned it, and until then portable."""
 
-from types import ModuleType
+from collections.abc import Callable
 
 import numpy as np
 
 from .. import peaks, phasors
+from ..group import Group
+from ..library import Library
 from ..rounds import Rounds
 from ..strides import Strides
-from . import compiled
+from . import threads
 from .storage import HostArray
+from .surveys import CpuSurveys, plain, round_kernels
 
-# NumPy's seconds, for a call and for each entry that it touches. They only decide when to compile.
-_CALL, _ENTRY = 1e-4, 1e-8
-
-
-def _kernels(entries: int) -> ModuleType | None:
-    """Last bits decide nothing in a round: every threshold lies above the rounding."""
-    return compiled.for_repeats("rounds", _CALL + _ENTRY * entries)
+# For one thread, about a millisecond each.
+_COLUMNS, _PEAKS, _WAVES = 2**16, 2**11, 2**17
 
 
-def _plain(array: np.ndarray) -> np.ndarray:
-    return array if array.flags.carray else array.copy()
+def _spread(work: Callable[[int, int], object], total: int, step: int) -> None:
+    """Most rounds are over before a second thread has woken."""
+    if total <= step:
+        work(0, total)
+    else:
+        threads.parallel(work, total, step)
 
 
 def _layout(strides: Strides) -> tuple[object, ...]:
@@ -28,57 +30,82 @@ def _layout(strides: Strides) -> tuple[object, ...]:
 
 
 class CpuRounds(Rounds):
-    """The kernels are serial: a round is over before a second thread has woken."""
+    most_waves = 2**18
+    """Enough for two threads, and few enough to stay in the cache."""
+
+    def __init__(self, backend: Library) -> None:
+        super().__init__(backend, CpuSurveys(backend))
 
     def indices(self, strides: Strides) -> HostArray:
-        if (kernels := _kernels(len(strides.centres) * strides.size)) is None:
+        if (kernels := round_kernels(len(strides.centres) * strides.size)) is None:
             return super().indices(strides)
         out = np.empty(strides.shape, np.int64)
         kernels.indices(*strides.tables, out)
         return out.reshape(-1)
 
-    def largest_entry(self, values: HostArray) -> HostArray:
-        if (kernels := _kernels(values.size)) is None:
-            return super().largest_entry(values)
-        return np.int64(kernels.largest_entry(_plain(values).view(np.int64)))
-
     def taper(self, rows: HostArray, scale: float) -> HostArray:
-        if (kernels := _kernels(rows.size)) is None:
+        if (kernels := round_kernels(rows.size)) is None:
             return super().taper(rows, scale)
-        rows = _plain(rows)
-        kernels.taper(rows.view(np.float64), peaks.window(rows.shape[1]), scale)
+        rows, size = plain(rows), rows.shape[1]
+        if size <= peaks.CACHED_WINDOW:
+            kernels.taper(rows.view(np.float64), peaks.window(size), 0, scale)
+            return rows
+
+        def piece(start: int, stop: int) -> None:
+            kernels.kaiser(peaks.window_series(), size, start, window := np.empty(stop - start))
+            kernels.taper(rows.view(np.float64), window, start, scale)
+
+        threads.parallel(piece, size, _COLUMNS)
         return rows
 
-    def power(self, buckets: HostArray) -> HostArray:
-        if (kernels := _kernels(buckets.size)) is None:
-            return super().power(buckets)
-        out = np.zeros(buckets.shape[1])
-        kernels.power(_plain(buckets), out)
+    def waves(self, group: Group, x: np.ndarray, k: HostArray) -> HostArray:
+        if (kernels := round_kernels(len(x) * len(k))) is None:
+            return group.waves(x, group.digits(k))
+        out, x, k = np.empty((len(x), len(k)), np.complex128), plain(x), plain(k)
+
+        def piece(start: int, stop: int) -> None:
+            kernels.waves(group.side_array, phasors.table(), x[start:stop], k, out[start:stop])
+
+        _spread(piece, len(x), max(_WAVES // max(len(k), 1), 1))
+        return out
+
+    def _edges(self, ordered: HostArray, size: int) -> HostArray:
+        return np.bincount(ordered + 1, minlength=size + 1).cumsum()
+
+    def near_terms(self, strides: Strides, k: HostArray) -> HostArray:
+        if (kernels := round_kernels(strides.size + len(k))) is None:
+            return super().near_terms(strides, k)
+        out = np.zeros(strides.size)
+        kernels.near_terms(*strides.tables, int(strides.windowed), plain(k), out)
         return out
 
     def add_peaks(
-        self, buckets: HostArray, strides: Strides, k: np.ndarray, c: np.ndarray
+        self, buckets: HostArray, strides: Strides, k: HostArray, c: HostArray, factor: float = 1.0
     ) -> HostArray:
-        if (kernels := _kernels(buckets.size + len(k) * len(buckets) * strides.taps)) is None:
-            return super().add_peaks(buckets, strides, k, c)
-        buckets = _plain(buckets)
-        kernels.add_peaks(buckets, *_layout(strides), _plain(k), _plain(c))
+        if (kernels := round_kernels(buckets.size + len(k) * len(buckets) * strides.taps)) is None:
+            return super().add_peaks(buckets, strides, k, c, factor)
+        buckets = plain(buckets)
+        kernels.add_peaks(buckets, *_layout(strides), plain(k), plain(c), factor)
         return buckets
 
-    def sum_peaks(self, buckets: HostArray, strides: Strides, k: np.ndarray) -> HostArray:
-        if (kernels := _kernels(len(k) * len(buckets) * strides.taps)) is None:
+    def sum_peaks(self, buckets: HostArray, strides: Strides, k: HostArray) -> HostArray:
+        if (kernels := round_kernels(len(k) * len(buckets) * strides.taps)) is None:
             return super().sum_peaks(buckets, strides, k)
-        out = np.empty(len(k), np.complex128)
-        kernels.sum_peaks(_plain(buckets), *_layout(strides), _plain(k), out)
+        out, given, k = np.empty(len(k), complex), (plain(buckets), *_layout(strides)), plain(k)
+        _spread(lambda a, b: kernels.sum_peaks(*given, k[a:b], out[a:b]), len(k), _PEAKS)
         return out
 
     def read_peaks(
-        self, buckets: HostArray, strides: Strides, tops: np.ndarray, misfit: float, least: float
+        self, buckets: HostArray, strides: Strides, tops: HostArray, misfit: float, least: float
     ) -> tuple[HostArray, HostArray]:
-        if (kernels := _kernels(len(tops) * len(buckets) * strides.taps)) is None:
+        if (kernels := round_kernels(len(tops) * len(buckets) * strides.taps)) is None:
             return super().read_peaks(buckets, strides, tops, misfit, least)
         k, c = np.zeros(len(tops), np.int64), np.zeros(len(tops), np.complex128)
         code = strides.group.order_array, strides.duals, strides.steps
-        limits = _plain(tops), misfit, least
-        kernels.read_peaks(_plain(buckets), *_layout(strides), *code, *limits, k, c)
+        given, tops = (plain(buckets), *_layout(strides), *code), plain(tops)
+
+        def piece(a: int, b: int) -> None:
+            kernels.read_peaks(*given, tops[a:b], misfit, least, k[a:b], c[a:b])
+
+        _spread(piece, len(tops), _PEAKS)
         return k, c

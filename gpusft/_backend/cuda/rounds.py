@@ -4,79 +4,103 @@ from functools import cached_property
 from types import ModuleType
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import peaks, phasors
+from ..group import Group
 from ..library import Library
 from ..rounds import Rounds
 from ..strides import Strides
-from .launch import CudaArray, launch_each
+from .launch import CudaArray
+from .surveys import CudaSurveys, Queue
 
 
 class CudaRounds(Rounds):
-    """An instance serves one call, so the tables that it uploads never cross streams."""
+    """An instance serves one call, so the tables that it uploads never cross streams.
+
+    Its card must be current.
+    """
 
     dense_cost = 1 / 16
     """A model: a card transforms as fast as the bus delivers, while a round waits for the host."""
 
+    least_entries = 2**16
+    """A model too: the CPU then takes a few times as long as it does to drive a round on a card."""
+
     def __init__(self, backend: Library, cupy: ModuleType, device_id: int) -> None:
-        super().__init__(backend)
-        self._cupy, self._device_id = cupy, device_id
+        self._queue, self._upload = Queue(backend, cupy, device_id), cupy.asarray
+        super().__init__(backend, CudaSurveys(backend, self._queue))
         self._uploaded: tuple[Strides, CudaArray] | None = None
-
-    def _each(self, items: int, name: str, *args: object) -> None:
-        launch_each(self._cupy, self._device_id, items, name, *args)
-
-    def _empty(self, count: int, dtype: type) -> CudaArray:
-        with self.backend.activate():
-            return self._cupy.empty(count, dtype=dtype)
 
     @cached_property
     def _tables(self) -> tuple[CudaArray, CudaArray]:
-        return self.backend.asarray(peaks.shape()), self.backend.asarray(phasors.table())
+        return self._upload(peaks.shape()), self._upload(phasors.table())
+
+    @cached_property
+    def _series(self) -> CudaArray:
+        return self._upload(peaks.window_series())
+
+    def _packed(self, *parts: ArrayLike) -> CudaArray:
+        return self._upload(np.concatenate(parts, axis=None, dtype=np.int64))
 
     def _round(self, strides: Strides) -> CudaArray:
         """All that the kernels know of a round, as ``struct Round`` reads it, uploaded once."""
         if self._uploaded is None or self._uploaded[0] is not strides:
             group = strides.group
             head = [len(group.sides), len(group.orders), *strides.shape, strides.windowed]
-            tables = group.sides, group.orders, strides.sizes, strides.directions, strides.duals
-            parts = head, *tables, strides.centres, strides.steps
-            flat = np.concatenate([np.asarray(part, np.int64).ravel() for part in parts])
-            self._uploaded = strides, self.backend.asarray(flat)
+            head += [*group.sides, *group.orders, *strides.sizes]
+            tables = strides.directions, strides.duals, strides.centres, strides.steps
+            self._uploaded = strides, self._packed(head, *tables)
         return self._uploaded[1]
 
     def _layout(self, buckets: CudaArray, strides: Strides) -> tuple[CudaArray, ...]:
         """The arguments that all kernels on peaks begin with."""
-        return self.backend.asarray(buckets), self._round(strides), *self._tables
+        return self._queue.plain(buckets), self._round(strides), *self._tables
 
     def indices(self, strides: Strides) -> CudaArray:
-        out = self._empty(len(strides.centres) * strides.size, np.int64)
-        self._each(strides.size, "stride_indices", self._round(strides), out)
+        out = self._queue.empty(len(strides.centres) * strides.size, np.int64)
+        self._queue.each(strides.size, "stride_indices", self._round(strides), out)
         return out
 
-    def power(self, buckets: CudaArray) -> CudaArray:
-        out = self._empty(buckets.shape[1], np.float64)
-        self._each(out.size, "column_power", self.backend.asarray(buckets), *buckets.shape, out)
+    def taper(self, rows: CudaArray, scale: float) -> CudaArray:
+        rows, series = self._queue.plain(rows), (self._series, peaks.KAISER_TERMS)
+        self._queue.each(rows.shape[1], "taper_rows", rows, *rows.shape, *series, scale)
+        return rows
+
+    def waves(self, group: Group, x: np.ndarray, k: CudaArray) -> CudaArray:
+        queue, dim = self._queue, len(group.sides)
+        head = [dim, 1, len(x), 1, 0, *group.sides, group.period, 1, *[0] * (2 * dim)]
+        out, tables = (
+            queue.empty((len(x), k.size), complex),
+            (self._packed(head, x), self._tables[1]),
+        )
+        queue.each(out.size, "wave_table", *tables, len(x), queue.plain(k), k.size, out)
+        return out
+
+    def near_terms(self, strides: Strides, k: CudaArray) -> CudaArray:
+        queue, out = self._queue, self._queue.zeros(strides.size)
+        queue.each(k.size, "near_terms", self._round(strides), queue.plain(k), k.size, out)
         return out
 
     def add_peaks(
-        self, buckets: CudaArray, strides: Strides, k: np.ndarray, c: np.ndarray
+        self, buckets: CudaArray, strides: Strides, k: CudaArray, c: CudaArray, factor: float = 1.0
     ) -> CudaArray:
-        layout, terms = self._layout(buckets, strides), map(self.backend.asarray, (k, c))
-        self._each(len(k) * strides.taps, "add_peaks", *layout, *terms, len(k))
+        queue, layout = self._queue, self._layout(buckets, strides)
+        terms = queue.plain(k), queue.plain(c), k.size, factor
+        queue.each(k.size * strides.taps, "add_peaks", *layout, *terms)
         return layout[0]
 
-    def sum_peaks(self, buckets: CudaArray, strides: Strides, k: np.ndarray) -> CudaArray:
-        out, layout = self._empty(len(k), np.complex128), self._layout(buckets, strides)
-        self._each(len(k), "sum_peaks", *layout, self.backend.asarray(k), len(k), out)
+    def sum_peaks(self, buckets: CudaArray, strides: Strides, k: CudaArray) -> CudaArray:
+        queue, layout = self._queue, self._layout(buckets, strides)
+        out = queue.empty(k.size, np.complex128)
+        queue.each(k.size, "sum_peaks", *layout, queue.plain(k), k.size, out)
         return out
 
     def read_peaks(
-        self, buckets: CudaArray, strides: Strides, tops: np.ndarray, misfit: float, least: float
+        self, buckets: CudaArray, strides: Strides, tops: CudaArray, misfit: float, least: float
     ) -> tuple[CudaArray, CudaArray]:
-        k, c = self._empty(len(tops), np.int64), self._empty(len(tops), np.complex128)
-        self._each(
-            len(tops), "read_peaks", *self._layout(buckets, strides), self.backend.asarray(tops),
-            len(tops), float(misfit), float(least), k, c,
-        )  # fmt: skip
+        queue, count = self._queue, tops.size
+        k, c = queue.empty(count, np.int64), queue.empty(count, np.complex128)
+        given = *self._layout(buckets, strides), queue.plain(tops), count
+        queue.each(count, "read_peaks", *given, misfit, least, k, c)
         return k, c

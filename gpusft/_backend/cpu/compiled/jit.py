@@ -27,7 +27,7 @@ from .background import LOCK
 
 F = TypeVar("F", bound=Callable[..., object])
 
-MODULES = "nodes", "fold", "hashing", "series", "rounds", "rader", "sinusoids"
+MODULES = "nodes", "fold", "hashing", "series", "rounds", "surveys", "rader", "sinusoids"
 """All that declare kernels, in the order in which they are compiled ahead of their use."""
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}  # tests for a zero divisor would stop SIMD

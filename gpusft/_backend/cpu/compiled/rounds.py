@@ -10,8 +10,10 @@ from .jit import helper, kernel, reads, writes
 # As in ``peaks.py``. They are compiled in, and the disk cache watches only this folder.
 TAPS, LEFT, DEGREE, REACH = 24, 11, 13, 2
 
-_DIGIT, _UNSIGNED = 2**31, 2**63 - 1
+_DIGIT = 2**31
 _ONE_STEP = 2**50  # up to here, floats give the quotient of a whole product to ±1
+_SHORT = 2**26  # up to here, a product of two digits is exact in floats
+_CHUNK = 256  # values that pass through a few vectorised loops together
 
 _TABLES = int64, reads(int64), reads(int64), reads(int64, 2), reads(int64, 2)  # `Strides.tables`
 _LAYOUT = *_TABLES, int64, reads(float64, 2), reads(complex128)  # windowed, shape, roots
@@ -45,19 +47,22 @@ def _dot(k: int, x: np.ndarray, sides: np.ndarray, period: int) -> int:
 
 
 @helper
-def _phase(k: int, centre: np.ndarray, sides: np.ndarray, roots: np.ndarray) -> complex:
+def _cis(turns: float, roots: np.ndarray) -> complex:
     """From the table of ``phasors.py``, and two Taylor terms."""
+    turns *= len(roots)
+    angle = (turns - np.rint(turns)) * (2 * math.pi / len(roots))
+    half, at = -0.5 * angle * angle, np.uint64(int(np.rint(turns)) & (len(roots) - 1))
+    return roots[at] * complex(1 + half, angle + angle * half * (1 / 3))
+
+
+@helper
+def _phase(k: int, centre: np.ndarray, sides: np.ndarray, roots: np.ndarray) -> complex:
     turns = 0.0
     for axis in range(len(sides) - 1, 0, -1):
         rest = np.int64(np.uint64(k) // np.uint64(sides[axis]))
         turns += _mulmod(k - rest * sides[axis], centre[axis], sides[axis]) / sides[axis]
         k = rest  # type: ignore[assignment]
-    turns = (turns + _mulmod(k, centre[0], sides[0]) / sides[0]) * len(roots)
-    angle = (turns - np.rint(turns)) * (2 * math.pi / len(roots))
-    half = -0.5 * angle * angle
-    return roots[int(np.rint(turns)) & (len(roots) - 1)] * complex(
-        1 + half, angle + angle * half / 3
-    )
+    return _cis(turns + _mulmod(k, centre[0], sides[0]) / sides[0], roots)
 
 
 @helper
@@ -128,40 +133,78 @@ def indices(
                 keys[j] = keys[j] * radix + _wrapped(moves[j] + centre, side)
 
 
-@kernel(reads(int64))
-def largest_entry(bits: np.ndarray) -> int:
-    """Without their sign, floats order as their bits do, and NaN comes last. Integers vectorise."""
-    highest = top = 0
-    for i in range(len(bits)):
-        highest = max(highest, bits[i] & _UNSIGNED)
-    while bits[top] & _UNSIGNED != highest:
-        top += 1
-    return top // 2
+@kernel(reads(float64), int64, int64, writes(float64))
+def kaiser(series: np.ndarray, size: int, start: int, out: np.ndarray) -> None:
+    """The window from the column `start` on."""
+    x, half = np.empty(_CHUNK), size / 2
+    for first in range(0, len(out), _CHUNK):
+        part = out[first : first + _CHUNK]
+        for j in range(len(part)):
+            rest = abs(half - (start + first + j))  # to the window's end, in the row's middle
+            x[j], part[j] = rest * (size - rest) / (half * half), 0.0
+        for term in series:
+            for j in range(len(part)):
+                part[j] = part[j] * x[j] + term
 
 
-@kernel(writes(float64, 2), reads(float64), float64)
-def taper(parts: np.ndarray, window: np.ndarray, scale: float) -> None:
+@kernel(writes(float64, 2), reads(float64), int64, float64)
+def taper(parts: np.ndarray, window: np.ndarray, start: int, scale: float) -> None:
     for row in range(len(parts)):
-        line = parts[row]
+        line = parts[row, 2 * start :]
         for j in range(len(window)):
             line[2 * j] = line[2 * j] * scale * window[j]
             line[2 * j + 1] = line[2 * j + 1] * scale * window[j]
 
 
-@kernel(reads(complex128, 2), writes(float64))
-def power(buckets: np.ndarray, out: np.ndarray) -> None:
-    share = 1 / len(buckets)
-    for row in range(len(buckets)):
-        line = buckets[row]
-        for j in range(len(out)):
-            out[j] += share * _square(line[j])
+@kernel(reads(int64), reads(complex128), reads(int64, 2), reads(int64), writes(complex128, 2))
+def waves(
+    sides: np.ndarray, roots: np.ndarray, x: np.ndarray, k: np.ndarray, out: np.ndarray
+) -> None:
+    digits, turns = np.empty((len(sides), _CHUNK), np.int64), np.empty(_CHUNK)
+    floats = np.empty((len(sides), _CHUNK))
+    for first in range(0, len(k), _CHUNK):
+        count = min(_CHUNK, len(k) - first)
+        for i in range(count):
+            key = k[first + i]
+            for axis in range(len(sides) - 1, 0, -1):
+                key, digits[axis, i] = divmod(key, sides[axis])
+                floats[axis, i] = digits[axis, i]
+            digits[0, i] = floats[0, i] = key
+        for point in range(len(x)):
+            turns[:count] = 0.0
+            for axis in range(len(sides)):
+                side, digit, inverse = sides[axis], x[point, axis], 1 / sides[axis]
+                if side <= _SHORT:
+                    for i in range(count):
+                        product = floats[axis, i] * digit
+                        turns[i] += (product - np.rint(product * inverse) * side) * inverse
+                else:
+                    for i in range(count):
+                        turns[i] += _mulmod(digits[axis, i], digit, side) / side
+            line = out[point, first:]
+            for i in range(count):
+                line[i] = _cis(turns[i], roots)
 
 
-@kernel(writes(complex128, 2), *_LAYOUT, reads(int64), reads(complex128))
+@kernel(*_TABLES, int64, reads(int64), writes(float64))
+def near_terms(
+    period: int, sides: np.ndarray, sizes: np.ndarray, directions: np.ndarray, centres: np.ndarray,
+    windowed: int, k: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    for i in range(len(k)):
+        if windowed:
+            below = _position(_dot(k[i], directions[0], sides, period), len(out), period)[0]
+            for column in range(below - 1, below + 3):
+                out[column % len(out)] += 1
+        else:
+            out[_column(k[i], sides, sizes, directions, period)] += 1
+
+
+@kernel(writes(complex128, 2), *_LAYOUT, reads(int64), reads(complex128), float64)
 def add_peaks(
     buckets: np.ndarray, period: int, sides: np.ndarray, sizes: np.ndarray, directions: np.ndarray,
     centres: np.ndarray, windowed: int, shape: np.ndarray, roots: np.ndarray, k: np.ndarray,
-    c: np.ndarray,
+    c: np.ndarray, factor: float,
 ) -> None:  # fmt: skip
     size, taps = buckets.shape[1], np.ones(TAPS)
     for i in range(len(k)):
@@ -170,7 +213,7 @@ def add_peaks(
         else:
             first = _column(k[i], sides, sizes, directions, period)
         for row in range(len(centres)):
-            height, at = c[i] * _phase(k[i], centres[row], sides, roots), first
+            height, at = factor * c[i] * _phase(k[i], centres[row], sides, roots), first
             for t in range(TAPS if windowed else 1):
                 buckets[row, np.uint64(at)] += complex(height.real * taps[t], height.imag * taps[t])
                 at = at + 1 if at + 1 < size else 0
