@@ -71,4 +71,35 @@ INLINE cplx cis(double turns, const cplx* __restrict__ roots) {
     return roots[(i64)nearest & 16383] * cplx{1.0 + half, angle + angle * half * (1.0 / 3.0)};
 }
 
+struct Plus {
+    template <typename T> INLINE T operator()(T a, T b) const { return a + b; }
+};
+struct Lesser {
+    template <typename T> INLINE T operator()(T a, T b) const { return a < b ? a : b; }
+};
+struct Greater {
+    template <typename T> INLINE T operator()(T a, T b) const { return a > b ? a : b; }
+};
+
+// Gives all threads of a block what their values combine to. `room` has 8 bytes for each.
+template <typename T, typename Combine>
+INLINE T over_block(T value, T* room, Combine combine) {
+    room[threadIdx.x] = value;
+    __syncthreads();
+    for (unsigned half = blockDim.x / 2; half; half /= 2) {
+        if (threadIdx.x < half) room[threadIdx.x] = combine(room[threadIdx.x], room[threadIdx.x + half]);
+        __syncthreads();
+    }
+    value = room[0];
+    __syncthreads();
+    return value;
+}
+
+// The share of a block in n items that `parts` blocks take in turns.
+#define FOR_EACH_IN_PART(i, part, parts, n) \
+    for (i64 i = (part) * blockDim.x + threadIdx.x; i < (n); i += (parts) * blockDim.x)
+
+// Without their sign, doubles order as their bits do, and integers compare faster on most cards.
+INLINE i64 size_bits(double value) { return __double_as_longlong(value) & 0x7fffffffffffffffLL; }
+
 #endif

@@ -2,7 +2,7 @@
 // and peaks.py beside it what the constants mean. Buckets are rows x size.
 #include "common.cuh"
 
-constexpr int TAPS = 24, LEFT = 11, DEGREE = 13, REACH = 2;
+constexpr int TAPS = 24, LEFT = 11, DEGREE = 13, REACH = 2, KAISER_TERMS = 52;
 
 // A view of the table that cuda/rounds.py packs. gpusft/_backend/strides.py explains its parts.
 struct Round {
@@ -70,39 +70,84 @@ INLINE Position place_of(const Round& round, i64 k) {
     return {column, 0};
 }
 
-// One thread per column: the rows share its modular products, and each store coalesces.
-KERNEL stride_indices(const i64* __restrict__ table, i64* __restrict__ out) {
-    Round round(table);
-    FOR_EACH_THREAD(column, round.size()) {
+// How far a column lies from the centre of its row, along an axis.
+INLINE i64 move_of(const Round& round, i64 column, int axis) {
+    i64 side = round.side(axis), move = 0;
 #pragma unroll 1
-        for (int axis = 0; axis < round.dim; ++axis) {
-            i64 side = round.side(axis), move = 0, rest = column;
+    for (int i = 0; i < round.rank; ++i) {
+        i64 points = round.points(i), j = column % points;
+        if (i == 0 && j >= points / 2) j -= points;
+        move = (move + mulmod(modulo(j, side), round.direction(i)[axis], side)) % side;
+        column /= points;
+    }
+    return move;
+}
+
+// Writes the keys of a column's entries, `apart` words from each other. The rows share its products.
+INLINE void keys_of(const Round& round, i64 column, i64* out, i64 apart) {
 #pragma unroll 1
-            for (int i = 0; i < round.rank; ++i) {
-                i64 points = round.points(i), j = rest % points;
-                if (i == 0 && j >= points / 2) j -= points;
-                move = (move + mulmod(modulo(j, side), round.direction(i)[axis], side)) % side;
-                rest /= points;
-            }
-            for (i64 row = 0; row < round.rows(); ++row) {
-                i64 digit = round.centre(row)[axis] + move, at = row * round.size() + column;
-                out[at] = (axis ? out[at] * side : 0) + (digit < side ? digit : digit - side);
-            }
+    for (int axis = 0; axis < round.dim; ++axis) {
+        i64 side = round.side(axis), move = move_of(round, column, axis);
+#pragma unroll 1
+        for (i64 row = 0; row < round.rows(); ++row) {
+            i64 digit = round.centre(row)[axis] + move, at = row * apart;
+            out[at] = (axis ? out[at] * side : 0) + (digit < side ? digit : digit - side);
         }
     }
 }
 
-// One thread per column. `series` is peaks.window_series.
+// `series` is peaks.window_series.
+INLINE double window_at(i64 column, i64 size, const double* __restrict__ series) {
+    double half = (double)size / 2, rest = fabs(half - (double)column), window = 0;
+    double x = rest * ((double)size - rest) / (half * half);
+#pragma unroll 4
+    for (int n = 0; n < KAISER_TERMS; ++n) window = window * x + series[n];
+    return window;
+}
+
+// One thread per column, here and in the next two, so that each store coalesces.
+KERNEL stride_indices(const i64* __restrict__ table, i64* __restrict__ out) {
+    Round round(table);
+    FOR_EACH_THREAD(column, round.size()) keys_of(round, column, out + column, round.size());
+}
+
 KERNEL taper_rows(cplx* __restrict__ values, i64 rows, i64 size, const double* __restrict__ series,
-                  i64 terms, double scale) {
-    double half = (double)size / 2;
+                  double scale) {
     FOR_EACH_THREAD(j, size) {
-        double rest = fabs(half - (double)j), x = rest * ((double)size - rest) / (half * half);
-        double window = 0;
-        for (i64 n = 0; n < terms; ++n) window = window * x + series[n];
+        double window = window_at(j, size, series);
         for (i64 row = 0; row < rows; ++row) {
             values[row * size + j] = values[row * size + j] * scale * window;
         }
+    }
+}
+
+// An entry has `width` doubles, and its place in `out` first holds its key. `largest` gets for each
+// part, none of them empty, its largest entry, and after all those their keys.
+KERNEL read_rows(const double* __restrict__ entries, i64 width, const i64* __restrict__ table,
+                 const double* __restrict__ series, double scale, cplx* out, i64 parts,
+                 i64* largest) {
+    DYNAMIC_SHARED(i64, room);
+    Round round(table);
+    i64 size = round.size();
+    auto entry = [=](i64 key) { return cplx{entries[key * width], width > 1 ? entries[2 * key + 1] : 0}; };
+    FOR_EACH_BLOCK(part, parts) {
+        i64 best = -1, top = 0;
+        FOR_EACH_IN_PART(column, part, parts, size) {
+            keys_of(round, column, (i64*)(out + column), 2 * size);
+            double window = round.windowed() ? window_at(column, size, series) : 1.0;
+#pragma unroll 1
+            for (i64 row = 0; row < round.rows(); ++row) {
+                i64* place = (i64*)(out + row * size + column);
+                cplx value = entry(*place);
+                i64 bits = Greater()(size_bits(value.re), size_bits(value.im));
+                if (bits > best) best = bits, top = *place;
+                value = value * scale * window;
+                place[0] = __double_as_longlong(value.re), place[1] = __double_as_longlong(value.im);
+            }
+        }
+        i64 highest = over_block(best, room, Greater());
+        top = over_block(best == highest ? top : 0, room, Greater());
+        if (threadIdx.x == 0) ((cplx*)largest)[part] = entry(top), largest[2 * parts + part] = top;
     }
 }
 

@@ -1,43 +1,11 @@
 // What steers an array's sparse FFT. gpusft/_backend/surveys.py says what each kernel computes.
-// Without their sign, doubles order as their bits do, and integers compare faster on most cards.
 #include "common.cuh"
 
-// The places in the array that a survey fills. The host reads only these.
+// The places in the array that a survey fills. COVERED and TOPS hold integers.
 enum Level { ENERGY, KNOWN, FLOOR, THRESHOLD, COVERED, LOWEST, HIGHEST, TOPS };
 
-struct Plus {
-    template <typename T> INLINE T operator()(T a, T b) const { return a + b; }
-};
-struct Lesser {
-    template <typename T> INLINE T operator()(T a, T b) const { return a < b ? a : b; }
-};
-struct Greater {
-    template <typename T> INLINE T operator()(T a, T b) const { return a > b ? a : b; }
-};
-
-// Gives all threads of a block what their values combine to. `room` has 8 bytes for each.
-template <typename T, typename Combine>
-INLINE T over_block(T value, T* room, Combine combine) {
-    room[threadIdx.x] = value;
-    __syncthreads();
-    for (unsigned half = blockDim.x / 2; half; half /= 2) {
-        if (threadIdx.x < half) room[threadIdx.x] = combine(room[threadIdx.x], room[threadIdx.x + half]);
-        __syncthreads();
-    }
-    value = room[0];
-    __syncthreads();
-    return value;
-}
-
-// The share of a block in n items that `parts` blocks take in turns.
-#define FOR_EACH_IN_PART(i, part, parts, n) \
-    for (i64 i = (part) * blockDim.x + threadIdx.x; i < (n); i += (parts) * blockDim.x)
-
-INLINE i64 size_bits(double value) { return __double_as_longlong(value) & 0x7fffffffffffffffLL; }
-
-// For each part, none of them empty: the place of its largest entry, and that entry.
-KERNEL largest_entries(const cplx* __restrict__ values, i64 count, i64 parts,
-                       cplx* __restrict__ out) {
+// For each part, none of them empty: its largest entry, and after all those their places.
+KERNEL largest_entries(const cplx* __restrict__ values, i64 count, i64 parts, i64* out) {
     DYNAMIC_SHARED(i64, room);
     FOR_EACH_BLOCK(part, parts) {
         i64 best = -1, top = count;
@@ -47,14 +15,16 @@ KERNEL largest_entries(const cplx* __restrict__ values, i64 count, i64 parts,
         }
         i64 highest = over_block(best, room, Greater());
         top = over_block(best == highest ? top : count, room, Lesser());
-        if (threadIdx.x == 0) out[part] = {(double)top, 0}, out[parts + part] = values[top];
+        if (threadIdx.x == 0) ((cplx*)out)[part] = values[top], out[2 * parts + part] = top;
     }
 }
 
 // `power` gets each column's, then each part's sum of those, then its sum of the squares of c.
 KERNEL column_power(const cplx* __restrict__ buckets, i64 rows, i64 size,
-                    const cplx* __restrict__ c, i64 terms, i64 parts, double* __restrict__ power) {
+                    const cplx* __restrict__ c, i64 terms, i64 parts, double* __restrict__ power,
+                    double* __restrict__ levels) {
     DYNAMIC_SHARED(double, room);
+    FOR_EACH_THREAD(i, TOPS + 1) levels[i] = i == LOWEST ? UNBOUNDED : 0;
     FOR_EACH_BLOCK(part, parts) {
         double total = 0, known = 0;
         FOR_EACH_IN_PART(j, part, parts, size) {
@@ -68,35 +38,41 @@ KERNEL column_power(const cplx* __restrict__ buckets, i64 rows, i64 size,
     }
 }
 
-// One block. Each thread ranks a few entries of the sample, and the one that has `rank` writes.
-KERNEL floor_levels(const double* __restrict__ power, i64 size, i64 parts, double spread, i64 step,
-                    i64 rank, double quantile, double least_floor, double least_peak,
-                    double tolerated, double clear, double alarm, double* __restrict__ levels) {
-    DYNAMIC_SHARED(double, room);
-    double *sample = room + blockDim.x, total = 0, known = 0;
+// The entry of this rank among every step-th of `power`. Each thread ranks a few, and the one that
+// has it writes it behind the `sample`.
+INLINE double ranked(const double* __restrict__ power, i64 size, i64 step, i64 rank, double* sample) {
     int sampled = (int)((size + step - 1) / step);
     FOR_EACH_IN_BLOCK(i, sampled) sample[i] = power[i * step];
-    FOR_EACH_IN_BLOCK(i, parts) total += power[size + i], known += power[size + parts + i];
-    total = over_block(total, room, Plus()), known = over_block(known, room, Plus());
+    __syncthreads();
     FOR_EACH_IN_BLOCK(i, sampled) {
         i64 bits = size_bits(sample[i]);
         int below = 0;
         for (int j = 0; j < sampled && below <= rank; ++j) below += size_bits(sample[j]) - bits < (j < i);
-        if (below != rank) continue;
-        double energy = total / spread, norm = known + energy;
-        double level = Greater()(Lesser()(sample[i] / quantile, total / (double)size), least_floor * norm);
-        double ratio = Greater()(alarm, energy <= tolerated * norm ? clear : 0.0);
-        levels[ENERGY] = energy, levels[KNOWN] = known, levels[FLOOR] = level;
-        levels[THRESHOLD] = Greater()(ratio * level, least_peak * norm);
-        levels[COVERED] = levels[HIGHEST] = levels[TOPS] = 0, levels[LOWEST] = UNBOUNDED;
+        if (below == rank) sample[sampled] = sample[i];
     }
+    __syncthreads();
+    return sample[sampled];
 }
 
-// Each thread counts its tops first, so that it claims their places in the list at once.
-KERNEL find_tops(const double* __restrict__ power, i64 size, i64 windowed, i64 parts,
-                 double* levels, i64* __restrict__ tops, double* __restrict__ heights) {
-    DYNAMIC_SHARED(i64, room);
-    double threshold = levels[THRESHOLD];
+// Every block works out the threshold, which is quicker than a launch for that. Each thread then
+// counts its tops, so that it claims their places in the list at once.
+KERNEL find_tops(const double* __restrict__ power, i64 size, i64 windowed, i64 parts, double spread,
+                 i64 step, i64 rank, double quantile, double least_floor, double least_peak,
+                 double tolerated, double clear, double alarm, double* levels,
+                 i64* __restrict__ tops, double* __restrict__ heights) {
+    DYNAMIC_SHARED(double, shared);
+    i64* room = (i64*)(shared + blockDim.x);
+    double total = 0, known = 0, quiet = ranked(power, size, step, rank, shared + 2 * blockDim.x);
+    FOR_EACH_IN_BLOCK(i, parts) total += power[size + i], known += power[size + parts + i];
+    total = over_block(total, shared, Plus()), known = over_block(known, shared, Plus());
+    double energy = total / spread, norm = known + energy;
+    double level = Greater()(Lesser()(quiet / quantile, total / (double)size), least_floor * norm);
+    double ratio = Greater()(alarm, energy <= tolerated * norm ? clear : 0.0);
+    double threshold = Greater()(ratio * level, least_peak * norm);
+    if (blockIdx.x == 0 && threadIdx.x == 0) {
+        levels[ENERGY] = energy, levels[KNOWN] = known;
+        levels[FLOOR] = level, levels[THRESHOLD] = threshold;
+    }
     auto is_top = [=](i64 j) {
         if (!(power[j] > threshold)) return false;
         return !windowed || (power[j] > power[j ? j - 1 : size - 1] &&
@@ -106,7 +82,7 @@ KERNEL find_tops(const double* __restrict__ power, i64 size, i64 windowed, i64 p
         i64 covered = 0, count = 0, lowest = size_bits(UNBOUNDED), highest = 0;
         FOR_EACH_IN_PART(j, part, parts, size) covered += power[j] > threshold, count += is_top(j);
         if (count) {
-            i64 at = (i64)atomicAdd(&levels[TOPS], (double)count);
+            i64 at = (i64)atomicAdd((u64*)&levels[TOPS], (u64)count);
             FOR_EACH_IN_PART(j, part, parts, size) {
                 if (!is_top(j)) continue;
                 tops[at] = j, heights[at++] = power[j];
@@ -117,9 +93,9 @@ KERNEL find_tops(const double* __restrict__ power, i64 size, i64 windowed, i64 p
         covered = over_block(covered, room, Plus());
         lowest = over_block(lowest, room, Lesser()), highest = over_block(highest, room, Greater());
         if (threadIdx.x == 0) {
-            atomicAdd(&levels[COVERED], (double)covered);
-            atomicMin((u64*)&levels[LOWEST], (u64)lowest);
-            atomicMax((u64*)&levels[HIGHEST], (u64)highest);
+            atomicAdd((u64*)&levels[COVERED], (u64)covered);
+            atomicMin((i64*)&levels[LOWEST], lowest);
+            atomicMax((i64*)&levels[HIGHEST], highest);
         }
     }
 }

@@ -1,6 +1,7 @@
 """The window on a line of entries, and the shape that a tone then has in their spectrum.
 
-``kernels/rounds.cu`` and ``cpu/compiled/rounds.py`` repeat `TAPS`, `LEFT`, `DEGREE` and `REACH`.
+``kernels/rounds.cu`` and ``cpu/compiled/rounds.py`` repeat `TAPS`, `LEFT`, `DEGREE` and `REACH`,
+and the first also `KAISER_TERMS`.
 """
 
 import math

@@ -59,6 +59,25 @@ class Rounds:
         """Return complex `rows`, which may be overwritten, times the window and `scale`."""
         return rows * scale * self.backend.asarray(peaks.window(rows.shape[1]))
 
+    def scaled(self, values: Array, strides: Strides, scale: float) -> Array:
+        """The rows of a round, ready for their FFT, from its entries, which may be overwritten."""
+        rows = self.xp.reshape(values, strides.shape)
+        if strides.windowed:
+            return self.taper(rows, scale)
+        rows *= scale
+        return rows
+
+    def read(self, entries: Array, strides: Strides, scale: float) -> tuple[Array, int, complex]:
+        """The `scaled` rows from a float64 or complex vector of all entries.
+
+        Also returns the key and the value of their `Surveys.largest_entry`.
+        """
+        index = self.indices(strides)
+        values = self.xp.astype(entries[index], self.xp.complex128, copy=False)
+        top, value = self.surveys.largest_entry(values)
+        with np.errstate(invalid="ignore"):
+            return self.scaled(values, strides, scale), int(index[top]), value
+
     def _phases(self, group: Group, x: np.ndarray, k: Array) -> Array:
         """Of the keys `k` at the digits `x`, as ``(x, k)`` multiples of 1/period."""
         xp, digits = self.xp, self.backend.asarray(x)

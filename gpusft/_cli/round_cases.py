@@ -9,6 +9,9 @@ from .._backend import Backend, Group, Limits, Strides, Survey, to_host
 from .._random import random_generator
 from .cases import Case, OnDevice, Outputs
 
+_STORED = 2**18
+"""A larger array is not made, and so not read."""
+
 
 class RoundCase(Case):
     def bind(
@@ -84,6 +87,9 @@ def of_round(
         "survey": (rows, strides.windowed, known[1], _limits(strides, exact=terms % 2 == 1)),
         "merge": (group, terms % 3 == 0, *_readings(group, k, rng)),
     }
+    if group.size <= _STORED:
+        entries = rng.normal(size=(group.size, 2)) @ np.array([1, 1j] if terms % 2 else [1, 0])
+        operations["read"] = OnDevice(entries), strides, 0.25
     if terms:
         heights, near = 10 ** rng.uniform(-9, 0, terms), rng.integers(2, size=strides.size) / 1.0
         peaks = OnDevice(tops), OnDevice(heights), OnDevice(near) if terms % 3 else None

@@ -78,7 +78,7 @@ class Stored:
         self._array: UserArray = (
             np.asarray(array) if isinstance(array, np.ndarray) and not self.masked else array
         )
-        self._flat = self._as_vector()
+        self.flat = self._as_vector()
 
     def _as_vector(self) -> UserArray | None:
         """A view in C order, where there is one."""
@@ -103,8 +103,8 @@ class Stored:
 
     def take(self, keys: Array) -> Array:
         """The entries at these positions in C order. Call it with `home` active."""
-        if self._flat is not None:
-            return self.home.take(self._flat, keys)
+        if self.flat is not None:
+            return self.home.take(self.flat, keys)
         if self.lazy:
             return self._array.take(keys)
         points = [keys // math.prod(self.shape[i + 1 :]) % n for i, n in enumerate(self.shape)]
@@ -118,8 +118,8 @@ class Stored:
 
     def stretch(self, part: slice) -> Array:
         """Consecutive entries in C order, which must not be overwritten. A vector takes a step."""
-        if self._flat is not None:
-            return self._flat[part]
+        if self.flat is not None:
+            return self.flat[part]
         if len(self.shape) == 1:
             return self.box((part,))
         with self.home.activate():

@@ -34,7 +34,7 @@ _HEAPED = 1 / 2
 
 
 class Peeler:
-    """Gathers the `terms` of an array times `scale`.
+    """Gathers the `terms` of an array, times the reader's `scale`.
 
     `search` gives the terms of a long line within a budget, and what they cost.
     """
@@ -45,25 +45,14 @@ class Peeler:
     ) -> None:  # fmt: skip
         self._reader, self._goal, self._rng, self._search = reader, goal, rng, search
         self.terms = KnownTerms(reader)
-        self.scale = 0.0
-        """A power of two on all values, so that their squares neither overflow nor vanish."""
         self.spent = 0.0
         """In entries of a round."""
-
-    def _choose_scale(self) -> None:
-        if not self.scale and (largest := abs(self._reader.peak[1])):
-            self.scale = 2.0 ** -max(math.frexp(largest)[1], -1000)
 
     def _residual(self, strides: Strides) -> Array:
         """The buckets of these entries, less the terms that are known."""
         terms, rounds = self.terms, self.terms.follow(math.prod(strides.shape))
-        rows = self._reader.rows(strides, rounds)
-        self._choose_scale()
-        if strides.windowed:
-            rows = rounds.taper(rows, self.scale)
-        else:
-            rows *= self.scale
-        buckets = self._reader.backend_of(rounds).fftn(rows, strides.sides)
+        rows, backend = self._reader.rows(strides, rounds), self._reader.backend_of(rounds)
+        buckets = backend.fft(rows) if strides.rank == 1 else backend.fftn(rows, strides.sides)
         return rounds.add_peaks(buckets, strides, terms.k, terms.c, -1.0) if terms else buckets
 
     def _spectrum(self, buckets: Array, strides: Strides) -> Spectrum:
@@ -97,12 +86,11 @@ class Peeler:
 
     def on_product(self, entry: int, last: Summary, budget: float) -> tuple[Array, Array] | None:
         """Add the terms that the lines through an entry give away, and return them if there are."""
-        self._choose_scale()
         reader, terms = self._reader, self.terms
-        least = (self._goal.least_term * abs(reader.peak[1]) * self.scale) ** 2
+        least = (self._goal.least_term * abs(reader.peak[1]) * reader.scale) ** 2
         levels = Levels(last.noise, max(last.threshold, least))
         known = Terms(*terms.on_host(), terms.variance)
-        product = ProductSearch(reader, self.scale, known, levels, self._rng, self._search)
+        product = ProductSearch(reader, reader.scale, known, levels, self._rng, self._search)
         stake = min(_PRODUCT_STAKE * self.spent, (budget - self.spent) / 2)
         with blas_threads_for(0):
             found = product.run(entry, math.prod(last.strides.shape), stake)

@@ -1,6 +1,7 @@
 """A vector or an array as the transforms read it."""
 
 import cmath
+import math
 from contextlib import nullcontext
 from typing import NoReturn
 
@@ -28,23 +29,38 @@ class Reader(Lines):
         super().__init__(backend, np.array([-((stored.size - 1) // 2)]), stored.size)
         self.stored, self._home, self._axes = stored, stored.home, axes
         self.backend, self.rounds = backend, backend.rounds()
+        xp = backend.xp
         at_home = (stored.home.name, stored.home.device) == (backend.name, backend.device)
         self._home_rounds = self.rounds if at_home else stored.home.rounds()
         self._small_backend, self._small_rounds = backend, self.rounds
         if stored.home is HOST and self.rounds.least_entries:
             self._small_backend = CpuBackend(backend.host_memory)
             self._small_rounds = self._small_backend.rounds()
+        self._in_place = stored.flat if at_home else None
+        if self._in_place is not None and self._in_place.dtype not in (xp.float64, xp.complex128):
+            self._in_place = None
         self.group = Group.of(*[side for side in stored.shape if side > 1] or [1])
         self.real, self.precision = stored.real, stored.precision
         self.samples = 0
         """The entries read, counting repeats."""
         self.peak = 0, 0j
         """The index and the value of the largest scattered entry: a pulse may show only here."""
+        self._scale = 0.0
         if stored.masked:  # whether or not a seed would lead there
             raise SampleError(
                 f"a is masked at index {self._index(stored.first_masked())}. The transform may "
                 "read any entry, so give the masked ones values, as a.filled(0) does."
             )
+
+    @property
+    def scale(self) -> float:
+        """A power of two on the `rows`, so that their squares neither overflow nor vanish.
+
+        The first `peak` that is not 0 fixes it.
+        """
+        if not self._scale and (largest := abs(self.peak[1])):
+            self._scale = 2.0 ** -max(math.frexp(largest)[1], -1000)
+        return self._scale or 1.0
 
     def rounds_for(self, entries: float) -> Rounds:
         """For work worth so many entries of a round: the host's, if it is quicker there."""
@@ -158,7 +174,13 @@ class Reader(Lines):
         return values
 
     def rows(self, strides: Strides, rounds: Rounds) -> Array:
-        """A copy of a round's entries for these `rounds`. Indices are made where the array lies."""
+        """A round's entries, `Rounds.scaled`. Their indices are made where the array lives."""
+        if self._in_place is not None and self._scale:
+            rows, key, value = rounds.read(self._in_place, strides, self._scale)
+            if cmath.isfinite(value):
+                self.samples += math.prod(strides.shape)
+                self._remember(key, value)
+                return rows
         with nullcontext() if self._home_rounds is self.rounds else self._home.activate():
             index = self._home_rounds.indices(strides)
             raw = self.stored.take(index)
@@ -168,4 +190,4 @@ class Reader(Lines):
             self._refuse(values, index)
         if abs(value) > abs(self.peak[1]):
             self.peak = int(to_host(index[top : top + 1])[0]), value
-        return rounds.xp.reshape(values, strides.shape)
+        return rounds.scaled(values, strides, self.scale)

@@ -117,7 +117,7 @@ class Search:
     def terms(self) -> tuple[np.ndarray, np.ndarray]:
         """The keys and the coefficients, on the host."""
         k, c = self._known.on_host()
-        return k, c / (self._peeler.scale or 1.0)
+        return k, c / self._reader.scale
 
     @property
     def spent(self) -> float:
@@ -178,7 +178,7 @@ class Search:
         """
         if self._last is None or not self._group.has_several_axes or self.is_full:
             return None
-        scale = self._peeler.scale or 1.0
+        scale = self._reader.scale
         seen = math.sqrt(self._last.energy) / scale
         entry, missed = check.worst(self._known.k, self._known.c / scale)
         exact = EXACT * abs(self._reader.peak[1])

@@ -46,6 +46,7 @@ ROUNDS = [
     *of_round((2**31 + 1,), (258,), 9, ratio=50), *of_round((2**62 - 57,), (512,), 12),
     *of_round((6, 1000, 35), (256,), 5, ratio=9), *of_round((2**31, 2**31), (128,), 3),  # windowed
     *of_round((45, 45), (45,), 9), *of_round((12, 18, 8, 6), (72, 3, 2), 70, ratio=4),  # subgroups
+    *of_round((5003,), (1026,), 300),  # several blocks
 ]  # fmt: skip
 TONES = [
     *of_rows(0, 1, 5, 1, True), *of_rows(2, 1, 3, 0, False), *of_rows(1, 1, 1, 1, False),

@@ -33,23 +33,32 @@ static Index blockDim, gridDim;
 PER_THREAD Index threadIdx, blockIdx;
 PER_THREAD void* shared_memory;
 
-template <typename T, typename Update>
-T atomically(T* at, Update update) {
-    T seen, next;
+inline void atomicAdd(double* at, double value) {
+    double seen, sum;
     __atomic_load(at, &seen, __ATOMIC_RELAXED);
-    do next = update(seen);
-    while (!__atomic_compare_exchange(at, &seen, &next, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+    do sum = seen + value;
+    while (!__atomic_compare_exchange(at, &seen, &sum, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+}
+
+inline unsigned long long atomicAdd(unsigned long long* at, unsigned long long value) {
+    return __atomic_fetch_add(at, value, __ATOMIC_RELAXED);
+}
+template <typename T>
+T atomicCAS(T* at, T expected, T value) {
+    __atomic_compare_exchange_n(at, &expected, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+    return expected;
+}
+inline long long atomic_extreme(long long* at, long long value, bool least) {
+    long long seen = __atomic_load_n(at, __ATOMIC_RELAXED), expected;
+    do expected = seen;
+    while ((value < seen) == least && (seen = atomicCAS(at, expected, value)) != expected);
     return seen;
 }
-template <typename T> T atomicAdd(T* at, T v) { return atomically(at, [=](T a) { return a + v; }); }
-template <typename T> T atomicMin(T* at, T v) { return atomically(at, [=](T a) { return a < v ? a : v; }); }
-template <typename T> T atomicMax(T* at, T v) { return atomically(at, [=](T a) { return a > v ? a : v; }); }
-template <typename T> T atomicCAS(T* at, T old, T v) { return atomically(at, [=](T a) { return a == old ? v : a; }); }
-
+inline long long atomicMin(long long* at, long long value) { return atomic_extreme(at, value, true); }
+inline long long atomicMax(long long* at, long long value) { return atomic_extreme(at, value, false); }
 inline long long __double_as_longlong(double value) {
     long long bits;
-    memcpy(&bits, &value, 8);
-    return bits;
+    return memcpy(&bits, &value, 8), bits;
 }
 
 // A kernel takes an array of pointers to its arguments, as cuLaunchKernel passes them. `kinds` is

@@ -63,9 +63,18 @@ class CudaRounds(Rounds):
         return out
 
     def taper(self, rows: CudaArray, scale: float) -> CudaArray:
-        rows, series = self._queue.plain(rows), (self._series, peaks.KAISER_TERMS)
-        self._queue.each(rows.shape[1], "taper_rows", rows, *rows.shape, *series, scale)
+        rows = self._queue.plain(rows)
+        self._queue.each(rows.shape[1], "taper_rows", rows, *rows.shape, self._series, scale)
         return rows
+
+    def read(
+        self, entries: CudaArray, strides: Strides, scale: float
+    ) -> tuple[CudaArray, int, complex]:
+        if not entries.flags.c_contiguous:
+            return super().read(entries, strides, scale)
+        out, parts = self._queue.empty(strides.shape, np.complex128), entries.view(np.float64)
+        given = parts, entries.itemsize // 8, self._round(strides), self._series, scale
+        return out, *self._queue.largest(strides.size, "read_rows", *given, out)
 
     def waves(self, group: Group, x: np.ndarray, k: CudaArray) -> CudaArray:
         queue, dim = self._queue, len(group.sides)

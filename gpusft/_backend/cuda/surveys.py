@@ -1,5 +1,6 @@
 """The surveys on a card. Each waits once, for a few numbers. See ``kernels/surveys.cu``."""
 
+import struct
 from types import ModuleType
 
 import numpy as np
@@ -10,10 +11,10 @@ from ..surveys import MOST_SAMPLED, Limits, Survey, Surveys, Tally
 from . import launch
 from .launch import CudaArray
 
-_PARTS = 1024
-"""The most blocks that share a sum, which one block then finishes."""
+_PARTS = 128
+"""The most blocks that share a survey."""
 
-_CANDIDATES = 32
+_CANDIDATES = 64
 """The blocks that each offer the host their largest entry."""
 
 
@@ -35,10 +36,20 @@ class Queue:
         launch.launch_each(self._cupy, self._device_id, items, name, *args)
 
     def blocks(self, count: int, name: str, *args: object, words: int = 0) -> None:
-        """With a shared word for each thread, and further `words`."""
+        """With two shared words for each thread, and further `words`."""
         threads = launch.MAX_THREADS
-        grid = {"blocks": count, "threads": threads, "shared": 8 * (threads + words)}
-        launch.launch(self._cupy, self._device_id, name, *args, **grid)
+        launch.launch(
+            self._cupy, self._device_id, name, *args, blocks=count, threads=threads,
+            shared=8 * (2 * threads + words),
+        )  # fmt: skip
+
+    def largest(self, items: int, name: str, *args: object) -> tuple[int, complex]:
+        """Launch a kernel whose blocks each offer an entry and its number, and choose one."""
+        parts = _parts(items, _CANDIDATES)
+        self.blocks(parts, name, *args, parts, out := self.empty(3 * parts, np.int64))
+        offered = out.get()
+        best = int(np.abs(offered[: 2 * parts].view(np.float64)).argmax()) // 2  # or the first NaN
+        return int(offered[2 * parts + best]), complex(offered[: 2 * parts].view(complex)[best])
 
 
 def _parts(items: int, most: int) -> int:
@@ -52,27 +63,24 @@ class CudaSurveys(Surveys):
         self._sides: dict[tuple[int, ...], CudaArray] = {}
 
     def largest_entry(self, values: CudaArray) -> tuple[int, complex]:
-        queue, parts = self._queue, _parts(values.size, _CANDIDATES)
-        out = queue.empty((2, parts), np.complex128)
-        queue.blocks(parts, "largest_entries", queue.plain(values), values.size, parts, out)
-        tops, entries = out.get()
-        best = int(np.abs(entries.view(np.float64)).argmax()) // 2  # or the first NaN
-        return int(tops[best].real), complex(entries[best])
+        queue = self._queue
+        return queue.largest(values.size, "largest_entries", queue.plain(values), values.size)
 
     def survey(self, buckets: CudaArray, windowed: bool, c: CudaArray, limits: Limits) -> Survey:
         queue, (rows, size) = self._queue, buckets.shape
         parts, most = _parts(size, _PARTS), size // 2 if windowed else size
         power, levels = queue.empty(size + 2 * parts), queue.empty(8)
         tops, heights = queue.empty(most, np.int64), queue.empty(most)
-        given = queue.plain(buckets), rows, size, queue.plain(c), c.size
-        queue.blocks(parts, "column_power", *given, parts, power)
-        queue.blocks(1, "floor_levels", power, size, parts, *limits, levels, words=MOST_SAMPLED)
-        queue.blocks(parts, "find_tops", power, size, int(windowed), parts, levels, tops, heights)
-        energy, known, floor, threshold, covered, lowest, highest, count = levels.get().tolist()
-        return Survey(
-            energy, known, floor, threshold, int(covered), min(lowest, highest), highest,
-            tops[: int(count)], heights[: int(count)],
-        )  # fmt: skip
+        terms = queue.plain(c), c.size
+        queue.blocks(
+            parts, "column_power", queue.plain(buckets), rows, size, *terms, parts, power, levels
+        )
+        given = power, size, int(windowed), parts, *limits
+        queue.blocks(parts, "find_tops", *given, levels, tops, heights, words=MOST_SAMPLED)
+        *numbers, lowest, highest, count = struct.unpack("4dq2dq", levels.get().tobytes())
+        return Survey._make(
+            (*numbers, min(lowest, highest), highest, tops[:count], heights[:count])
+        )
 
     def tally(
         self, tops: CudaArray, heights: CudaArray, near: CudaArray | None, low: float,
