@@ -30,7 +30,7 @@ class Rounds:
     """In one table."""
 
     least_entries = 0
-    """A smaller round is quicker on the host, if its entries lie there."""
+    """A smaller round takes as long here, and is quicker on the host if its entries lie there."""
 
     def __init__(self, backend: Library, surveys: Surveys | None = None) -> None:
         self.backend, self.xp = backend, backend.xp

@@ -233,6 +233,8 @@ class Search:
         The `last` round was worth less than its `size` if the group has nothing nearer to that.
         """
         needed = _COLUMNS * _PER_PEAK * spectrum.tally.due
+        # On a card a smaller round would take as long, and leave more peaks to the next.
+        needed = max(needed, min(size, self._reader.free_entries / _FEWEST_ROWS))
         if idle or spectrum.crowded:  # a few peaks may be many tones, if this stride heaped them up
             needed = max(needed, size * (2 if idle > 1 or spectrum.crowded else 1))
         if spectrum.crowded:
