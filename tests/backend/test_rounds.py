@@ -6,11 +6,13 @@ import re
 
 import numpy as np
 import pytest
+import scipy.special
 
 from gpusft._backend import HOST, SPREAD, Backend, Group, Limits, Strides, peaks, to_host
 from gpusft._backend.cpu import compiled
 from gpusft._backend.cuda import launch
 from gpusft._cli import cases
+from gpusft._cli.round_cases import of_round
 
 from ..cuda.edges import ROUNDS
 
@@ -145,12 +147,40 @@ def test_the_largest_entry_gives_away_one_that_is_not_finite(bad, backend):
     assert top == 123 and np.array_equal(value, values[123], equal_nan=True)
 
 
+@pytest.mark.parametrize("sides", [(2**26,), (2**62 - 57,), (1080, 1920), (2**31, 3 * 2**29)])
+def test_the_waves_are_exact(sides, backend):
+    group, rng = Group(sides), np.random.default_rng(0)
+    x, k = group.digits(rng.integers(group.size, size=3)), rng.integers(group.size, size=300)
+    axes = zip(x.T.astype(object), group.digits(k).T.astype(object), sides, strict=True)
+    turns = sum(np.outer(digits, f) % n / n for digits, f, n in axes).astype(float)
+    found = to_host(backend.rounds().waves(group, x, backend.asarray(k)))
+    assert np.abs(found - np.exp(2j * np.pi * turns)).max() < 1e-14
+
+
+def test_a_long_window_is_kaisers(backend):
+    size = 3 * 2**15
+    found = to_host(backend.rounds().taper(backend.asarray(np.ones((1, size), complex)), 0.5))
+    truth = np.fft.ifftshift(np.kaiser(size + 1, 36)[:-1])
+    assert np.abs(found[0] / (0.5 * 72 * scipy.special.i0e(36)) - truth).max() < 3e-14
+
+
+@pytest.mark.parametrize("case", of_round((5003,), (1026,), 40), ids=str)
+def test_the_threads_pieces_join_up(case, monkeypatch):
+    pytest.importorskip("numba")
+    for name in ("rounds._COLUMNS", "rounds._PEAKS", "rounds._WAVES", "surveys._PIECE"):
+        monkeypatch.setattr(f"gpusft._backend.cpu.{name}", 700 if "CO" in name else 33)
+    monkeypatch.setattr(peaks, "CACHED_WINDOW", 0)
+    expected, found = (case.outputs(case.bind(backend)()) for backend in (PORTABLE, HOST))
+    assert cases.difference(expected, found) <= 1e-12
+
+
 def test_the_kernels_repeat_the_constants():
     pytest.importorskip("numba")
     names, kernels = ("TAPS", "LEFT", "DEGREE", "REACH"), compiled.load("rounds")
     for name in names:
         in_cuda = int(re.search(rf"\b{name} = (\d+)", launch.source("rounds.cu"))[1])
         assert getattr(peaks, name) == getattr(kernels, name) == in_cuda
+    assert f"KAISER_TERMS = {peaks.KAISER_TERMS};" in launch.source("rounds.cu")
 
 
 def test_the_shape_of_a_peak_outlives_a_highest_coefficient_of_exactly_0(monkeypatch):
