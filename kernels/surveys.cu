@@ -127,7 +127,7 @@ KERNEL tally_tops(const i64* __restrict__ tops, const double* __restrict__ heigh
 struct MergeSlot {
     u64 key;      // plus 1
     u64 term;     // 1 if a term has the key
-    u64 reading;  // the entries from the first reading with the key to the end
+    i64 reading;  // the entries from the first reading with the key to the end
 };
 
 INLINE i64 negated_key(i64 k, const i64* __restrict__ sides, i64 dim) {
@@ -160,7 +160,7 @@ KERNEL claim_slots(const i64* __restrict__ sides, i64 dim, const i64* __restrict
         }
         table[2 + e] = (i64)slot;
         if (e < terms) slots[slot].term = 1;
-        else atomicMax(&slots[slot].reading, (u64)(entries - e));
+        else atomicMax(&slots[slot].reading, entries - e);
     }
 }
 
@@ -171,7 +171,7 @@ KERNEL merge_slots(const cplx* __restrict__ c, i64 terms, const cplx* __restrict
     FOR_EACH_THREAD(e, entries) {
         if (table[2 + e] < 0) continue;
         MergeSlot slot = slots[table[2 + e]];
-        i64 key = (i64)slot.key - 1, first = entries - (i64)slot.reading - terms;
+        i64 key = (i64)slot.key - 1, first = entries - slot.reading - terms;
         cplx value = {0, 0};
         if (slot.reading) value = first < read ? read_c[first] : conjugate(read_c[first - read]);
         if (e < terms) {
