@@ -31,8 +31,8 @@ _COLUMNS = 32
 _PER_PEAK = 1.5
 """The terms to expect behind a peak that could not be read."""
 
-_LARGEST_START = 2**15
-"""Of a round."""
+_LARGEST_START = {False: 2**15, True: 2**18}
+"""Of a round, as the sparsity may be far too high. A card reads its own array at little cost."""
 
 _GROWTH = 8
 """Of a round that has shown nothing, which is also the most from one round to the next."""
@@ -132,7 +132,8 @@ class Search:
     def run(self, budget: float) -> bool:
         """Whether the search came to its end within `budget` entries, and within the memory."""
         goal, room = self._goal, self._reader.backend.max_memory // _BYTES
-        size = USUAL if goal.sparsity is None else min(_COLUMNS * goal.sparsity, _LARGEST_START)
+        largest = _LARGEST_START[self._reader.free_entries > 0]
+        size = USUAL if goal.sparsity is None else min(_COLUMNS * goal.sparsity, largest)
         size, ratio, idle, stuck = fast_size(size), _WIDEST_RATIO, 0, 0
         has_peaks, history = True, []
         while stuck < _PATIENCE:
