@@ -30,7 +30,10 @@ class Rounds:
     """In one table."""
 
     least_entries = 0
-    """A smaller round takes as long here, and is quicker on the host if its entries lie there."""
+    """A smaller round is quicker on the host, if its entries lie there."""
+
+    free_entries = 0
+    """A smaller round is no quicker, if its entries lie on the device."""
 
     def __init__(self, backend: Library, surveys: Surveys | None = None) -> None:
         self.backend, self.xp = backend, backend.xp

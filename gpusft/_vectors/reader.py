@@ -36,7 +36,7 @@ class Reader(Lines):
         if stored.home is HOST and self.rounds.least_entries:
             self._small_backend = CpuBackend(backend.host_memory)
             self._small_rounds = self._small_backend.rounds()
-        self.free_entries = self.rounds.least_entries if at_home else 0
+        self.free_entries = self.rounds.free_entries if at_home else 0
         """A round with fewer is no quicker."""
         self._in_place = stored.flat if at_home else None
         if self._in_place is not None and self._in_place.dtype not in (xp.float64, xp.complex128):

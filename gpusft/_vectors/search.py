@@ -31,8 +31,8 @@ _COLUMNS = 32
 _PER_PEAK = 1.5
 """The terms to expect behind a peak that could not be read."""
 
-_LARGEST_START = {False: 2**15, True: 2**18}
-"""Of a round, as the sparsity may be far too high. A card reads its own array at little cost."""
+_LARGEST_START = 2**15
+"""Of a round, as the sparsity may be far too high. A card that holds the array affords more."""
 
 _GROWTH = 8
 """Of a round that has shown nothing, which is also the most from one round to the next."""
@@ -132,7 +132,7 @@ class Search:
     def run(self, budget: float) -> bool:
         """Whether the search came to its end within `budget` entries, and within the memory."""
         goal, room = self._goal, self._reader.backend.max_memory // _BYTES
-        largest = _LARGEST_START[self._reader.free_entries > 0]
+        largest = max(_LARGEST_START, self._reader.free_entries)
         size = USUAL if goal.sparsity is None else min(_COLUMNS * goal.sparsity, largest)
         size, ratio, idle, stuck = fast_size(size), _WIDEST_RATIO, 0, 0
         has_peaks, history = True, []
@@ -165,7 +165,7 @@ class Search:
             idle, has_peaks = 0 if len(self) > known else idle + 1, left > 0
             stuck = stuck + 1 if idle and size < wanted_size else 0
             if left:
-                size, ratio = self._for_peaks(spectrum, plan, reached, idle)
+                size, ratio = self._for_peaks(spectrum, plan, reached, idle, budget)
             else:
                 blank = reached >= depth or not len(self)
                 deeper = max(_GROWTH * size, 2 * reached) if blank else 0
@@ -227,7 +227,7 @@ class Search:
         return True
 
     def _for_peaks(
-        self, spectrum: Spectrum, last: Plan, size: float, idle: int
+        self, spectrum: Spectrum, last: Plan, size: float, idle: int, budget: float
     ) -> tuple[int, float]:
         """The size and the ratio that give the peaks room, and lift the lowest from the floor.
 
@@ -235,7 +235,8 @@ class Search:
         """
         needed = _COLUMNS * _PER_PEAK * spectrum.tally.due
         # On a card a smaller round would take as long, and leave more peaks to the next.
-        needed = max(needed, min(size, self._reader.free_entries / _FEWEST_ROWS))
+        free = min(self._reader.free_entries, (budget - self.spent) / _USUAL_ROUNDS)
+        needed = max(needed, min(size, size * free / last.entries))
         if idle or spectrum.crowded:  # a few peaks may be many tones, if this stride heaped them up
             needed = max(needed, size * (2 if idle > 1 or spectrum.crowded else 1))
         if spectrum.crowded:

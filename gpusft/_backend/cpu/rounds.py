@@ -69,6 +69,9 @@ class CpuRounds(Rounds):
         _spread(piece, len(x), max(_WAVES // max(len(k), 1), 1))
         return out
 
+    def _powers(self, fraction: HostArray) -> HostArray:
+        return np.vander(2 * fraction - 1, peaks.DEGREE + 1)
+
     def _edges(self, ordered: HostArray, size: int) -> HostArray:
         return np.bincount(ordered + 1, minlength=size + 1).cumsum()
 

@@ -27,6 +27,9 @@ class CudaRounds(Rounds):
     least_entries = 2**16
     """A model too: the CPU then takes a few times as long as it does to drive a round on a card."""
 
+    free_entries = 2**18
+    """Likewise: a card passes over these few megabytes in less time than the launches take."""
+
     def __init__(self, backend: Library, cupy: ModuleType, device_id: int) -> None:
         self._queue, self._upload = Queue(backend, cupy, device_id), cupy.asarray
         super().__init__(backend, CudaSurveys(backend, self._queue))
