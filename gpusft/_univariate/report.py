@@ -83,11 +83,9 @@ class Context:
         return cls(causes, filter_error, rtol)
 
 
-def _phase_error(k: np.ndarray, c: np.ndarray) -> float:
+def _phase_error(k: np.ndarray, shares: np.ndarray) -> float:
     """How far rounding the points and the products k·x can move the values, relatively."""
-    sizes, reach = np.abs(c), np.abs(k).sum(axis=1, dtype=float)
-    norm = np.hypot.reduce(sizes, initial=0.0)
-    return float(2 * math.pi * DOUBLE * np.linalg.norm(sizes / (norm or 1.0) * reach))
+    return float(2 * math.pi * DOUBLE * np.linalg.norm(shares * np.abs(k).sum(axis=1, dtype=float)))
 
 
 def default_tolerance(precision: float) -> float:
@@ -111,18 +109,20 @@ def report(
     `precision` is the machine epsilon of the values, and `measure` takes terms. `place` makes the
     result's frequencies of `k`.
     """
-    norm = np.hypot.reduce(np.abs(c), initial=0.0)
-    keep = np.abs(c) > _NEGLIGIBLE * norm
+    shares = np.abs(c)
+    shares /= shares.max(initial=0.0) or 1.0  # so that no square overflows or vanishes
+    shares /= math.sqrt(np.square(shares).sum()) or 1.0
+    keep = shares > _NEGLIGIBLE
     found, tolerance = measure(k[keep], c[keep]), default_tolerance(precision)
 
     # The transforms always fill their 2s places, and on exact data the spare ones hold rounding
     # errors. A small error alone does not mark a term as one, since a tail of true terms leaves the
     # same. Rounding must be able to explain both the term and all that is left without it.
-    phases = _phase_error(k, c)
+    phases = _phase_error(k, shares)
     rounding = _NEGLIGIBLE + context.filter_error + phases
     allowed = max(rounding, tolerance) if precision > DOUBLE else rounding
     spur = min(_NEAR_ERROR * found.error, context.filter_error + _SPUR * phases, _DOUBTFUL)
-    fewer = keep & (np.abs(c) > max(spur, precision / 2) * norm)
+    fewer = keep & (shares > max(spur, precision / 2))
     if (fewer != keep).any() and found.error <= allowed:
         without = measure(k[fewer], c[fewer])
         found = found._replace(samples=without.samples)
