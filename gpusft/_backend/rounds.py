@@ -76,7 +76,9 @@ class Rounds:
         Also returns the key and the value of their `Surveys.largest_entry`.
         """
         index = self.indices(strides)
-        values = self.xp.astype(entries[index], self.xp.complex128, copy=False)
+        values = self.xp.astype(
+            self.backend.asarray(entries[index]), self.xp.complex128, copy=False
+        )
         top, value = self.surveys.largest_entry(values)
         with np.errstate(invalid="ignore"):
             return self.scaled(values, strides, scale), int(index[top]), value

@@ -5,9 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Array
-from .._backend import Backend, Group, Limits, Strides, Survey, to_host
+from .._backend import Backend, Group, Limits, Strides, to_host
 from .._random import random_generator
 from .cases import Case, OnDevice, Outputs
+
+_LISTS = {"survey": [7], "merge": [0, 2]}
+"""The outputs that are columns or keys. Their values come next."""
 
 _STORED = 2**18
 """A larger array is not made, and so not read."""
@@ -32,9 +35,7 @@ class RoundCase(Case):
     def outputs(self, result: Outputs) -> list[np.ndarray]:
         """Lists of peaks and of terms come in no particular order."""
         arrays = [np.asarray(a) for a in super().outputs(result)]
-        for at in {"survey": [Survey._fields.index("tops")], "merge": [0, 2]}.get(
-            self.operation, []
-        ):
+        for at in _LISTS.get(self.operation, []):
             order = arrays[at].argsort()
             arrays[at : at + 2] = arrays[at][order], arrays[at + 1][order]
         return arrays

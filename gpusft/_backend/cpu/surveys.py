@@ -52,8 +52,10 @@ class CpuSurveys(Surveys):
             kernels.power(buckets, 0, size, power)
         else:
             threads.parallel(lambda a, b: kernels.power(buckets, a, b, power), size, _PIECE // rows)
-        *levels, count = kernels.survey(power, int(windowed), plain(c), *limits, tops)
-        return Survey._make((*levels, tops[:count], power[tops[:count]]))
+        found = kernels.survey(power, int(windowed), plain(c), *limits, tops)
+        energy, known, floor, threshold, covered, lowest, highest, count = found
+        peaks = lowest, highest, tops[:count], power[tops[:count]]
+        return Survey(energy, known, floor, threshold, covered, *peaks)
 
     def tally(
         self, tops: HostArray, heights: HostArray, near: HostArray | None, low: float,
@@ -62,7 +64,8 @@ class CpuSurveys(Surveys):
         if (kernels := _kernels(len(tops))) is None:
             return super().tally(tops, heights, near, low, wanted, clear, far)
         near, left = _NOWHERE if near is None else plain(near), heights.copy()
-        return Tally._make((*kernels.tally(plain(tops), left, near, low, wanted, clear, far), left))
+        errors, kept, due, lowest = kernels.tally(plain(tops), left, near, low, wanted, clear, far)
+        return Tally(errors, kept, due, lowest, left)
 
     def merge(
         self, group: Group, real: bool, k: HostArray, c: HostArray, read_k: HostArray,

@@ -77,10 +77,10 @@ class CudaSurveys(Surveys):
         )
         given = power, size, int(windowed), parts, *limits
         queue.blocks(parts, "find_tops", *given, levels, tops, heights, words=MOST_SAMPLED)
-        *numbers, lowest, highest, count = struct.unpack("4dq2dq", levels.get().tobytes())
-        return Survey._make(
-            (*numbers, min(lowest, highest), highest, tops[:count], heights[:count])
-        )
+        found = struct.unpack("4dq2dq", levels.get().tobytes())
+        energy, known, floor, threshold, covered, lowest, highest, count = found
+        peaks = min(lowest, highest), highest, tops[:count], heights[:count]
+        return Survey(energy, known, floor, threshold, covered, *peaks)
 
     def tally(
         self, tops: CudaArray, heights: CudaArray, near: CudaArray | None, low: float,
