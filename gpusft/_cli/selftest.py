@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import __version__, problems
 from .._adaptive import approximate
-from .._arrays import Array
+from .._arrays import Array, Device, Namespace
 from .._backend import Backend, CudaBackend, select_backend
 from .._paper import phase_encoding, two_dim_dft
 from .._series import Result
@@ -84,11 +84,15 @@ def _checks(algorithms: bool) -> Iterator[tuple[str, Callable[[Backend], Outcome
     def f(x: Array) -> Array:  # hides on_lattices, so that points are made
         return series(x)
 
+    def of_image(backend: Namespace, device: Device, rng: int, progress: bool) -> Result:
+        placed = backend.asarray(image, device=device)  # or the search would stay on the host
+        return sparse_fftn(placed, backend=backend, device=device, rng=rng, progress=progress)
+
     solvers: dict[str, Callable[..., Result]] = {
         "phase_encoding": partial(phase_encoding, f, space, SPARSITY, sft=NonequispacedSFT()),
         "two_dim_dft": partial(two_dim_dft, series, space, SPARSITY, sft=NonequispacedSFT()),
         "sparse_fft": partial(sparse_fft, vector, SPARSITY, sft=DiscreteSFT(r=3)),
-        "sparse_fftn": partial(sparse_fftn, image),
+        "sparse_fftn": of_image,
         "approximate": partial(approximate, f, space),
     }
     for name, solve in solvers.items():

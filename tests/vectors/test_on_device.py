@@ -121,6 +121,7 @@ def test_an_entry_that_only_a_later_round_meets_is_refused(bad, cupy, monkeypatc
 
     def spoil(*arguments):
         spectrum = peel(*arguments)
+        assert cupy.isfinite(a[1000]), "a round went on with such entries"
         a[1000::7] = bad
         return spectrum
 
@@ -132,9 +133,9 @@ def test_an_entry_that_only_a_later_round_meets_is_refused(bad, cupy, monkeypatc
 @pytest.mark.parametrize("level", [0, 0.1])
 @pytest.mark.parametrize("dtype", [complex, np.complex64])
 def test_the_pool_keeps_within_max_memory(dtype, level, card, cupy):
-    k, c = tones(300 if level else 1000, LENGTH)
+    k, c = tones(300 if level else 1500, LENGTH)
     a = cupy.asarray((vector(k, c, LENGTH) + level * noise(LENGTH)).astype(dtype))
-    pool, memory = cupy.get_default_memory_pool(), 2**23
+    pool, memory = cupy.get_default_memory_pool(), 6 * 2**20
     before = pool.total_bytes()
     result = sparse_fft(a, len(k), backend="cupy", rng=0, max_memory=memory)
     assert pool.total_bytes() - before <= memory and result.samples < LENGTH / 4
