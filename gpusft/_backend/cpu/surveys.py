@@ -34,6 +34,12 @@ def plain(array: np.ndarray) -> np.ndarray:
 
 
 class CpuSurveys(Surveys):
+    def squares(self, values: HostArray) -> HostArray:
+        return np.square(values.real) + np.square(values.imag)
+
+    def _inner(self, a: HostArray, b: HostArray) -> float:
+        return float(np.vdot(a, b).real)
+
     def norm(self, values: HostArray) -> float:
         return float(scipy.linalg.blas.dznrm2(values))
 
