@@ -68,7 +68,7 @@ def _tones(backend: Backend) -> Outcome:
 
 def _checks(algorithms: bool) -> Iterator[tuple[str, Callable[[Backend], Outcome]]]:
     shapes = ((2**26,), (2**15,)), ((256,) * 3, (256, 16)), ((2**17,), (2**14,))
-    rounds = [case for shape in shapes for case in of_round(*shape, 100 * LINES)]
+    rounds = [case for sides, sizes in shapes for case in of_round(sides, sizes, 100 * LINES)]
     tones = of_rows(2 * LINES, 1, 4096, 5, real=True)
     for case in cases.typical(LINES) + rounds + tones:
         yield str(case), partial(_operation, case)
