@@ -23,10 +23,12 @@ from .linalg import (
 from .modular import dot_mod, mulmod, prime_factors
 from .peaks import SPREAD
 from .portable import Backend
+from .rounds import Rounds
 from .select import HOST, BackendChoice, backend_of, is_array, namespace_of, select_backend
 from .sinusoids import BLOCK, CELL, Sinusoids, pairs
-from .spelling import MOST_REPEATS, SIGNIFICANCE, Coded, Limits, Rules, Spelling
+from .spelling import MOST_REPEATS, SIGNIFICANCE, Coded, Region, Rules, Spelling
 from .strides import Strides
+from .surveys import Limits, Survey, Tally
 from .symmetry import Symmetry, leading_sign
 from .times import Entries, Times
 from .transfer import to_host
@@ -57,11 +59,15 @@ __all__ = [
     "Limits",
     "LineBatch",
     "Namespace",
+    "Region",
+    "Rounds",
     "Rules",
     "Sinusoids",
     "Spelling",
     "Strides",
+    "Survey",
     "Symmetry",
+    "Tally",
     "Times",
     "UserArray",
     "adjoint",

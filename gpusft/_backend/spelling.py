@@ -91,7 +91,7 @@ class Coded(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Limits:
+class Region:
     """A frequency set as the kernels test it: a box, and up to three more conditions."""
 
     lower: np.ndarray
@@ -109,16 +109,16 @@ class Limits:
 class Rules:
     """`Unknowns.admits` as tables. The set need only hold an unknown or, if real, its conjugate."""
 
-    limits: Limits
+    region: Region
     highest: np.ndarray  # of each coordinate
     most_active: int  # Chebyshev variables
     axis_keys: np.ndarray  # the key of k is its product with these, modulo 2**64
 
     def tables(self, symmetry: Symmetry) -> tuple[np.ndarray, np.ndarray]:
         """For the kernels: a row of integers for each variable, and its weight in the product."""
-        limits = self.limits
-        columns = symmetry.chebyshev, limits.lower, limits.upper, self.highest, self.axis_keys
-        return np.column_stack(columns), np.full(len(self.highest), limits.weights, np.float64)
+        region = self.region
+        columns = symmetry.chebyshev, region.lower, region.upper, self.highest, self.axis_keys
+        return np.column_stack(columns), np.full(len(self.highest), region.weights, np.float64)
 
 
 class Unknowns(Protocol):

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arguments import INTEGER_LIMIT
 from .._arrays import Array
-from .._backend import WAVE_WORK, Backend, Limits, Rules, Symmetry, backend_for, spans, to_host
+from .._backend import WAVE_WORK, Backend, Region, Rules, Symmetry, backend_for, spans, to_host
 from .._inputs import Domain
-from .._spaces import FrequencySet, axis_keys, limits_of, members, size_up_to
+from .._spaces import FrequencySet, axis_keys, members, region_of, size_up_to
 
 MOST_ACTIVE = 12
 """Chebyshev or periodic variables in a term: each doubles its images or its shell."""
@@ -42,8 +42,8 @@ class Basis(Symmetry):
     def rules(self) -> Rules:
         """`admits` for the kernels."""
         widest = np.full(self.dim, INTEGER_LIMIT)
-        limits = Limits(-widest, widest) if self.space is None else limits_of(self.space)
-        return Rules(limits, self.domain.highest, MOST_ACTIVE, axis_keys(self.dim))
+        region = Region(-widest, widest) if self.space is None else region_of(self.space)
+        return Rules(region, self.domain.highest, MOST_ACTIVE, axis_keys(self.dim))
 
     def admits(self, k: np.ndarray) -> np.ndarray:
         """Whether canonical frequencies are in the set. For a real function -k comes with k."""

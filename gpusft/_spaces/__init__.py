@@ -8,7 +8,7 @@ from .cross import HyperbolicCross
 from .lattice import Rank1Lattice, check_serves
 from .listed import FrequencyList
 from .primes import primes_from
-from .queries import dot_range, fingerprint, limits_of, members, size_up_to
+from .queries import dot_range, fingerprint, members, region_of, size_up_to
 from .rows import (
     RowIndex,
     axis_keys,
@@ -39,11 +39,11 @@ __all__ = [
     "dot_range",
     "fingerprint",
     "group",
-    "limits_of",
     "members",
     "nonzero_rows",
     "primes_from",
     "reconstructing_lattice",
+    "region_of",
     "repeats",
     "row_keys",
     "size_up_to",

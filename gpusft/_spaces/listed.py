@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import integers
 from .._arrays import Array
-from .._backend import Limits, to_host
+from .._backend import Region, to_host
 from .base import FrequencySet
 from .rows import RowIndex, distinct_rows, row_keys
 
@@ -47,8 +47,8 @@ class FrequencyList(FrequencySet):
     def _admits(self, k: np.ndarray) -> np.ndarray:
         return self._index.find(k) >= 0
 
-    def _limits(self) -> Limits:
-        return Limits(self.lower, self.upper, keys=np.sort(row_keys(self._k)))
+    def _region(self) -> Region:
+        return Region(self.lower, self.upper, keys=np.sort(row_keys(self._k)))
 
     def _sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return self._k[rng.integers(0, len(self._k), n)]

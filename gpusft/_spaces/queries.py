@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._backend import Limits
+from .._backend import Region
 from .base import FrequencySet
 
 
@@ -23,9 +23,9 @@ def members(space: FrequencySet) -> np.ndarray:
     return space._enumerate()
 
 
-def limits_of(space: FrequencySet) -> Limits:
+def region_of(space: FrequencySet) -> Region:
     """The set as the kernels test it."""
-    return space._limits()
+    return space._region()
 
 
 def dot_range(space: FrequencySet, z: Sequence[int]) -> tuple[int, int]:

@@ -21,10 +21,10 @@ class CudaDecoder(Decoder):
     ) -> None:  # fmt: skip
         super().__init__(card.backend, lines, lattices, unknowns, noise)
         rules, symmetry, dim = unknowns.rules, unknowns.symmetry, lines.z.shape[1]
-        (variables, weights), limits = rules.tables(symmetry), rules.limits
-        head = symmetry.real, rules.most_active, limits.total, len(limits.keys)
-        integers = [line_table(lines, symmetry), (head, variables, limits.keys)]
-        floats: list[tuple[object, ...]] = [(lines.shifts,), (weights, limits.product)]
+        (variables, weights), region = rules.tables(symmetry), rules.region
+        head = symmetry.real, rules.most_active, region.total, len(region.keys)
+        integers = [line_table(lines, symmetry), (head, variables, region.keys)]
+        floats: list[tuple[object, ...]] = [(lines.shifts,), (weights, region.product)]
         for (z, offset, size, start, code, code_start), levels in zip(
             lattices, self.thresholds, strict=True
         ):  # as a struct Lattice reads them

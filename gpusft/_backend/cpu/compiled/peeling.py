@@ -204,8 +204,8 @@ def read(
     rules, buckets, parts = unknowns.rules, np.ascontiguousarray(buckets, complex), {}
     arguments = (
         buckets, starts, z % size, offset, levels, code.lower, code.shifts, code.radices,
-        code.multipliers, code.firsts, code.digits, *tables, rules.limits.keys,
-        rules.limits.product, rules.limits.total, rules.most_active, unknowns.symmetry.real,
+        code.multipliers, code.firsts, code.digits, *tables, rules.region.keys,
+        rules.region.product, rules.region.total, rules.most_active, unknowns.symmetry.real,
     )  # fmt: skip
 
     def some(first: int, stop: int) -> None:
