@@ -121,3 +121,12 @@ def test_a_function_on_every_backend(run, backend):
     result = sparse_fft(lambda t: truth(t[:, None]), 3, bandwidth=10**4, rng=0, **run)
     assert backend.owns(result.coefficients) and result.samples < 1000
     assert_same_terms(result, truth)
+
+
+def test_low_tones_in_a_wide_band_take_one_search():
+    """The band's own rounding would allow an error of 1e-3."""
+    f = Counted(FourierSeries([[3], [-40], [977]], [1, 1e-6, 1e-5]))
+    points = []
+    result = sparse_fft(lambda t: points.append(t.copy()) or f(t), bandwidth=2**42, rng=0)
+    assert_same_terms(result, f.series)
+    assert result.samples == f.count == len(np.unique(np.concatenate(points)))
