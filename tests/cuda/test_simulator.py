@@ -240,3 +240,13 @@ def test_pytest_fails_if_the_device_cannot_start(card):
         text=True, check=False,
     )  # fmt: skip
     assert done.returncode == pytest.ExitCode.USAGE_ERROR and "needs gcc" in done.stderr
+
+
+def test_the_clock_counts_the_devices_work_once_and_copies_are_listed(cupy, card):
+    a, ticks = cupy.zeros(100), iter(range(1000))
+    card.clock = lambda: next(ticks)
+    card.clear()
+    card.timed(a.get)()  # which calls the runtime
+    assert card.seconds == 1 and card.downloads == {800: 1}
+    a.get()
+    assert card.seconds > 1 and card.downloads == {800: 2}

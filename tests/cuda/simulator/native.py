@@ -15,6 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .device import card
+
 _callbacks = {}  # by the address of the function that each one replaces
 
 
@@ -109,6 +111,7 @@ class Api:
 
     def __init__(self, failure):
         self._failure, self._functions = failure, {}
+        self._compiled = {}
 
     def __call__(self, function):
         self.add(function.__name__, function)
@@ -118,10 +121,17 @@ class Api:
         """`bound` are the function's first arguments, which the C caller does not pass."""
         self._functions[name] = functools.partial(function, *bound)
 
+    def add_compiled(self, name, library):
+        """The C function of this name in ``library()``, for calls that take nanoseconds on a card.
+
+        A call into Python takes microseconds, which would pass for the host's own work.
+        """
+        self._compiled[name] = lambda: library()[name]
+
     def ignore(self, *names):
         """These functions succeed and do nothing."""
         for name in names:
-            self.add(name, lambda: None)
+            self._compiled[name] = lambda: build({"ok.c": "int ok(void) { return 0; }"}).ok
 
     def _callback(self, function):
         def guarded(*arguments):
@@ -132,13 +142,14 @@ class Api:
                 return self._failure
 
         types = [p.annotation for p in inspect.signature(function).parameters.values()]
-        return ctypes.CFUNCTYPE(ctypes.c_int, *types)(guarded)
+        return ctypes.CFUNCTYPE(ctypes.c_int, *types)(card.timed(guarded))
 
     def redirect(self, locate):
         """Make the loaded function at ``locate(name)`` jump to ours, for each of ours."""
-        for name, function in self._functions.items():
+        ours = {name: self._callback(function) for name, function in self._functions.items()}
+        for name, function in (ours | {n: load() for n, load in self._compiled.items()}).items():
             address = locate(name)
-            _callbacks[address] = self._callback(function)
+            _callbacks[address] = function
             target = address_of(_callbacks[address]).to_bytes(8, "little")
             _overwrite(address, b"\x48\xb8" + target + b"\xff\xe0")  # mov rax, target; jmp rax
 
@@ -153,7 +164,7 @@ class Api:
         stubs = "".join(
             f'int {name}() {{ fputs("{name} is not simulated\\n", stderr); '
             f"return {self._failure}; }}\n"
-            for name in sorted(names | set(self._functions))
+            for name in sorted(names | {*self._functions, *self._compiled})
         )
         files = {"stubs.c": f"#include <stdio.h>\n{stubs}", "map": f"{soname} {{ global: *; }};"}
         library = build(files, f"-Wl,-soname,{soname},--version-script=map")

@@ -1,6 +1,7 @@
 """The CUDA runtime. CuPy links it statically, so its functions are replaced inside CuPy."""
 
 import ctypes
+import functools
 import itertools
 import os
 from ctypes import POINTER, c_char, c_int, c_size_t, c_uint, c_void_p
@@ -16,6 +17,12 @@ _TO_DEVICE, _TO_HOST = 1, 2
 _PINNED_MEMORY, _DEVICE_MEMORY = 1, 2
 _ALIGNMENT = 512
 _POISON = 0xFF  # NaN as a float and -1 as an integer, so that memory which nobody wrote shows
+_QUERIES = """
+static __thread int current;
+void set_current(int device) { current = device; }
+int cudaGetDevice(int* out) { *out = current; return 0; }
+int cudaStreamIsCapturing(void* stream, int* out) { *out = 0; return 0; }
+"""
 
 api = native.Api(failure=999)
 _allocations = {}  # address: (device, or None for pinned memory; bytes)
@@ -61,9 +68,12 @@ def cudaGetDeviceCount(out: POINTER(c_int)):
     return _NOT_INITIALIZED if _is_forked() else 0 if card.devices else _NO_DEVICE
 
 
-@api
-def cudaGetDevice(out: POINTER(c_int)):
-    out[0] = card.current.device
+@functools.cache
+def _queries():
+    return native.build({"queries.c": _QUERIES})
+
+
+api.add_compiled("cudaGetDevice", _queries)
 
 
 @api
@@ -71,6 +81,7 @@ def cudaSetDevice(device: c_int):
     if not 0 <= device < card.devices:
         return _INVALID_DEVICE
     card.current.device = device
+    _queries().set_current(device)
 
 
 @api
@@ -171,7 +182,9 @@ def cudaMemcpyAsync(to: c_void_p, source: c_void_p, size: c_size_t, kind: c_int,
     check_stream(stream)
     card.queue(stream)
     card.uploaded += size * (kind == _TO_DEVICE)
-    card.downloaded += size * (kind == _TO_HOST)
+    if kind == _TO_HOST:
+        card.downloaded += size
+        card.downloads[size] += 1
     if kind != _TO_DEVICE and (busy := {d for d, _ in card.busy.copy()} - {card.current.device}):
         card.unordered_copies += bool(busy.intersection(_owners(source)))
     ctypes.memmove(to, source, size)
@@ -209,9 +222,7 @@ api.add("cudaStreamCreateWithFlags", cudaStreamCreate)
 api.add("cudaStreamCreateWithPriority", cudaStreamCreate)
 
 
-@api
-def cudaStreamIsCapturing(_stream: c_void_p, out: POINTER(c_int)):
-    out[0] = 0
+api.add_compiled("cudaStreamIsCapturing", _queries)
 
 
 @api

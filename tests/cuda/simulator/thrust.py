@@ -36,4 +36,4 @@ def lexsort(dtype, order, keys, count, length):
 def install():
     from cupy.cuda import thrust
 
-    thrust.sort, thrust.argsort, thrust.lexsort = sort, argsort, lexsort
+    thrust.sort, thrust.argsort, thrust.lexsort = map(card.timed, (sort, argsort, lexsort))
