@@ -8,7 +8,15 @@ import numpy as np
 
 from .._arrays import Array, Namespace
 
-_MOST_CHEBYSHEV = 256  # by recurrence, whose error near ±1 reaches 1e-12 at this degree
+MOST_CHEBYSHEV = 256  # by recurrence, whose error near ±1 reaches 1e-12 at this degree
+
+
+def steps_of(recurrence: np.ndarray | None, top: int) -> np.ndarray:
+    """`Expansion.steps` of one variable, up to a degree of at least 1."""
+    if recurrence is None:
+        return np.vstack([[0.0, 1.0, 0.0], np.tile([0.0, 2.0, 1.0], (top - 1, 1))])
+    a, b = recurrence[:top].T
+    return np.column_stack([a, 1 / b, np.append(0, b[:-1]) / b])
 
 
 class Expansion:
@@ -83,19 +91,13 @@ class Expansion:
     def has_steps(self) -> bool:
         """Whether `steps` are accurate. Else Chebyshev's polynomials need their angles."""
         chebyshev = [ell for ell, rows in self.recurrences.items() if rows is None]
-        return bool(self.k[:, chebyshev].max(initial=0) <= _MOST_CHEBYSHEV)
+        return bool(self.k[:, chebyshev].max(initial=0) <= MOST_CHEBYSHEV)
 
     @cached_property
     def steps(self) -> np.ndarray:
         """The rows (a, b, c) of ``p_{n+1} = (t - a)·b·p_n - c·p_{n-1}``, for each variable."""
         steps = [np.empty((0, 3))]
-        for ell, rows in self.recurrences.items():
-            top = int(self.k[:, ell].max())
-            if rows is None:
-                steps += [np.array([[0.0, 1.0, 0.0]]), np.tile([0.0, 2.0, 1.0], (top - 1, 1))]
-            else:
-                a, b = rows[:top].T
-                steps.append(np.column_stack([a, 1 / b, np.append(0, b[:-1]) / b]))
+        steps += [steps_of(r, int(self.k[:, ell].max())) for ell, r in self.recurrences.items()]
         return np.ascontiguousarray(np.concatenate(steps))
 
     @cached_property

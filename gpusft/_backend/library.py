@@ -41,7 +41,11 @@ class Library:
         return self.max_memory // 32
 
     def activate(self) -> AbstractContextManager[object]:
-        """Make this backend's device the current one."""
+        """Make this backend's device the current one, and keep its pool within `max_memory`."""
+        return nullcontext()
+
+    def users_turn(self) -> AbstractContextManager[object]:
+        """Around a call of the user's function, whose memory `max_memory` leaves out."""
         return nullcontext()
 
     def kept(self, series: Expansion, name: Hashable, make: Callable[[], T]) -> T:

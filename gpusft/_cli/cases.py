@@ -154,6 +154,14 @@ def expand(terms: int, points: int, bases: str, outputs: int = 1, gradient: bool
     return Case("expand", f"{terms}x{points}x{outputs} {bases}" + " slope" * gradient, arguments)
 
 
+def polynomials(points: int, degrees: list[int], chebyshev: bool, slope: bool = False) -> Case:
+    rng = _rng(points, *degrees)
+    recurrence = None if chebyshev else rng.uniform((-0.1, 0.4), (0.1, 0.6), (degrees[-1], 2))
+    arguments = OnDevice(rng.uniform(-1, 1, points)), recurrence, np.array(degrees), slope
+    shape = f"{points}x{len(degrees)} {'C' if chebyshev else 'R'}" + " slope" * slope
+    return Case("polynomials", shape, arguments)
+
+
 def window(lines: int, count: int, taps: int, bands: int) -> Case:
     offsets, centres = OnDevice(_rng(count).random(count) - 0.5), _rng(bands).random(bands)
     arguments = _noise(lines, count, taps), offsets, centres, taps / 12
@@ -182,5 +190,6 @@ def typical(lines: int) -> list[Case]:
         evaluate(100, 2000 * lines, 10),
         expand(300, 1000 * lines, "RRCCRU"),
         expand(300, 300 * lines, "WRC", 2, gradient=True),
+        polynomials(500 * lines, [0, 1, 2, 5, 20], chebyshev=False),
         window(lines, 2000, 53, 8),
     ]

@@ -39,6 +39,9 @@ class Evaluator:
         self._caller = Caller(f, run.backend, run.vectorized)
         self._many_outputs, self._failures, self._advance = many_outputs, failures, advance
         self._called = False
+        # Single points may be dear, and a checkpoint or a skipped failure needs the host anyway.
+        needs_host = cache is not None or failures.skip or not run.vectorized
+        self._checks_blocks = run.backend.name == "cupy" and not needs_host
         self.count = 0
         self.outputs = self.known_outputs = 0
         self.real = True
@@ -93,6 +96,18 @@ class Evaluator:
         self._count(backend, values)
         self._failures.check(self.count, final=False)
 
+    def _in_one_check(self, x: Array, again: Points) -> Array:
+        """The calls of a block are queued on the device without a wait between them."""
+        parts: list[Array] = []
+
+        def deliver(_first: int, values: Array) -> None:
+            self._check_outputs(values, again)
+            parts.append(values)
+
+        self._caller.run(x, again, deliver)
+        self._accept(0, values := self._backend.join(parts), again, None)
+        return values
+
     def _evaluate(self, x: Array, again: Points, places: Places | None) -> Array:
         parts: dict[int, Array] = {}
 
@@ -116,6 +131,8 @@ class Evaluator:
             if self.outputs:
                 widen()
 
+        if self._workers is None and self._called and self._checks_blocks:
+            return self._in_one_check(x, again)
         if self._workers is None:
             self._caller.run(x, again, deliver, not self._called)
         else:
@@ -184,7 +201,9 @@ class Evaluator:
     def _whole_lines(self, lines: LineBatch) -> Array:
         backend, shape = self._backend, (len(lines), int(lines.sizes[0]))
         arguments = backend.asarray(lines.z.copy()), backend.asarray(lines.shifts.copy()), shape[1]
-        values = clean(backend, cast(LatticeFunction, self._f).on_lattices(*arguments))
+        with backend.users_turn():
+            raw = cast(LatticeFunction, self._f).on_lattices(*arguments)
+        values = clean(backend, raw)
         if tuple(values.shape[:2]) != shape or values.ndim > 3:
             raise SampleError(
                 f"f.on_lattices returned shape {tuple(values.shape)}; expected {shape}"

@@ -56,7 +56,8 @@ def widened(backend: Backend, raw: Array, real: bool) -> Array:
 def call(f: Function, backend: Backend, x: Array, vectorized: bool) -> Array:
     """The values at `x` as ``(n, m)``. Unless `vectorized`, `x` holds one point."""
     count = x.shape[0]
-    raw = f(x if vectorized else x[0, :])
+    with backend.users_turn():
+        raw = f(x if vectorized else x[0, :])
     if vectorized:
         check_returned_rows(raw)
     values = clean(backend, raw)

@@ -90,8 +90,10 @@ class PrimeSettings:
         # plain draw, so a frequency is as often clear, but the sample count barely varies.
         stretches = np.array_split(pool, min(self._draws(bandwidth), len(pool)))
         if self.C is None:  # outside the theorem anyway: keep the primes with the quickest FFTs
+            costs = np.array_split(fft_cost(pool), len(stretches))
             stretches = [
-                s[np.argsort(fft_cost(s), kind="stable")[: 1 + len(s) // 8]] for s in stretches
+                s[np.argsort(cost, kind="stable")[: 1 + len(s) // 8]]
+                for s, cost in zip(stretches, costs, strict=True)
             ]
         primes = [int(rng.choice(stretch)) for stretch in stretches]
         return [Folds(prime, short_factors(prime, bandwidth)) for prime in primes]

@@ -36,6 +36,9 @@ EDGES = [
     c.expand(2, 3, "UU", 1, True), c.expand(9, 5, "WUW", 2), c.expand(9, 5, "WUW", 2, True),
     c.expand(70, 259, "RCUR"), c.expand(99, 33, "RUC", 5, True), c.expand(70, 3, "CWRW", 6),
     c.expand(99, 31, "WRWU", 1, True), c.expand(9, 5, "WRC", 17, True), c.expand(9, 5, "RC", 33),
+    c.polynomials(0, [1], False), c.polynomials(3, [0], False), c.polynomials(1, [0, 1], True),
+    c.polynomials(259, [0, 2, 9], False, True), c.polynomials(9, [3, 4, 30], True, True),
+    c.polynomials(9, [1, 7], False), c.polynomials(9, [2, 257], True),  # the switch to angles
     c.window(0, 4, 5, 2), c.window(1, 1, 1, 1), c.window(2, 77, 53, 6),
     c.window(1, 40, 127, 2), c.window(1, 40, 129, 2),
     c.window(1, 3, 513, 2), c.window(1, 2, 4097, 1),

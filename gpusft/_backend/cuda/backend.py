@@ -13,11 +13,11 @@ import numpy as np
 from ..._arguments import integer
 from ..._arrays import Device, UserArray
 from .. import phasors
-from ..expansion import Expansion
+from ..expansion import MOST_CHEBYSHEV, Expansion, steps_of
 from ..layouts import Folds, LineBatch
 from ..portable import INLIER_RADIUS, Backend, T
 from ..transfer import to_host
-from . import devices
+from . import devices, memory
 from .fft import Transforms, scratch_bytes
 from .launch import MAX_THREADS, CudaArray, launch, launch_each, power_of_two, shared_limit
 from .rounds import CudaRounds
@@ -42,7 +42,7 @@ class CudaBackend(Backend):
         devices.check_compiles(self.cupy, self.id)
         xp = importlib.import_module("array_api_compat.cupy")
         super().__init__(xp, self.cupy.cuda.Device(self.id), max_memory)
-        with self.activate():
+        with self.cupy.cuda.Device(self.id):
             self.max_memory = devices.memory_budget(self.cupy, max_memory)
 
     def line_bytes(self, size: int) -> int:
@@ -56,8 +56,10 @@ class CudaBackend(Backend):
         return CudaSinusoids(self, self.cupy, self.id)
 
     def activate(self) -> AbstractContextManager[object]:
-        context: AbstractContextManager[object] = self.cupy.cuda.Device(self.id)
-        return context
+        return memory.on_card(self.cupy, self.id, self.max_memory)
+
+    def users_turn(self) -> AbstractContextManager[object]:
+        return memory.outside_budget()
 
     def synchronize(self) -> None:
         with self.activate():
@@ -97,6 +99,8 @@ class CudaBackend(Backend):
             value = np.asarray(to_host(value), dtype=dtype, order="C")
         elif value.device.id != self.id:
             value = self._from_another_card(value)
+        elif value.flags.c_contiguous and (dtype is None or value.dtype == dtype):
+            return value
         with self.activate():
             return self.cupy.asarray(value, dtype=dtype, order="C")
 
@@ -250,6 +254,18 @@ class CudaBackend(Backend):
         with self.activate():
             terms = self._floats(k), self._complexes(coefficients)
             return Sums(self, self.cupy, self.id).of_waves(*terms, x, self._roots)
+
+    def polynomials(
+        self, t: CudaArray, recurrence: np.ndarray | None, degrees: np.ndarray,
+        derivative: bool = False,
+    ) -> CudaArray:  # fmt: skip
+        top = int(degrees[-1])
+        with self.activate():
+            if top == 0 or (recurrence is None and top > MOST_CHEBYSHEV):
+                return super().polynomials(t, recurrence, degrees, derivative)
+            return Sums(self, self.cupy, self.id).polynomials(
+                self._floats(t), steps_of(recurrence, top), degrees, derivative, self._roots
+            )
 
     def _expand(self, series: Expansion, x: CudaArray, gradient: bool) -> CudaArray:
         self._roots = self.kept(series, "roots", lambda: self._complexes(phasors.table()))

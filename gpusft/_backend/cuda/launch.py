@@ -5,6 +5,7 @@ every launch is checked here against the signature that the kernel's own source 
 """
 
 import re
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -36,6 +37,7 @@ class Parameter:
     name: str
     dtype: np.dtype
     pointer: bool
+    label: str
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def kernels() -> dict[str, Kernel]:
             words = [re.findall(r"\w+", re.sub(r"\bconst\b", "", p)) for p in text.split(",")]
             pointers = ["*" in p for p in text.split(",")]
             parameters = tuple(
-                Parameter(w[-1], _DTYPES[w[0]], pointer)
+                Parameter(w[-1], _DTYPES[w[0]], pointer, f"{name}: {w[-1]}")
                 for w, pointer in zip(words, pointers, strict=True)
             )
             found[name] = Kernel(name, path.name, parameters)
@@ -91,12 +93,10 @@ def shared_limit(cupy: ModuleType, device_id: int) -> int:
     return int(runtime.deviceGetAttribute(attribute, device_id))
 
 
-def _checked(
-    cupy: ModuleType, device_id: int, where: str, parameter: Parameter, value: object
-) -> object:
+def _checked(cupy: ModuleType, device_id: int, parameter: Parameter, value: object) -> object:
+    where = parameter.label
     if not parameter.pointer:
-        accepted = int | np.integer if parameter.dtype.kind == "i" else float
-        if not isinstance(value, accepted):
+        if not isinstance(value, (int, np.integer) if parameter.dtype.kind == "i" else float):
             raise TypeError(f"{where} must be a {parameter.dtype} scalar, got {value!r}")
         return parameter.dtype.type(value)  # raises if it does not fit
     if not isinstance(value, cupy.ndarray):
@@ -105,7 +105,7 @@ def _checked(
         raise TypeError(f"{where} must have dtype {parameter.dtype}, got {value.dtype}")
     if not value.flags.c_contiguous:
         raise ValueError(f"{where} must be contiguous, got strides {value.strides}")
-    if value.size and value.device.id != device_id:
+    if value.size and value.data.device_id != device_id:
         raise ValueError(f"{where} is on device {value.device.id}, not on {device_id}")
     return value
 
@@ -124,16 +124,17 @@ def launch(
     if len(args) != len(parameters):
         raise TypeError(f"{name} takes {len(parameters)} arguments, got {len(args)}")
     values = tuple(
-        _checked(cupy, device_id, f"{name}: {parameter.name}", parameter, value)
+        _checked(cupy, device_id, parameter, value)
         for parameter, value in zip(parameters, args, strict=True)
     )
     if blocks < 0 or not 0 < threads <= MAX_THREADS or threads & (threads - 1):
         raise ValueError(f"{name}: cannot launch {blocks} blocks of {threads} threads")
-    if not 0 <= shared <= (limit := shared_limit(cupy, device_id)):
+    if shared and not 0 < shared <= (limit := shared_limit(cupy, device_id)):
         raise ValueError(f"{name}: {shared} bytes of shared memory, but the card has {limit}")
     if blocks == 0:  # CuPy would launch one block all the same
         return
-    with cupy.cuda.Device(device_id):
+    is_current = cupy.cuda.runtime.getDevice() == device_id
+    with nullcontext() if is_current else cupy.cuda.Device(device_id):
         kernel = _compiled(cupy, name)
         if shared > _STATIC_SHARED:
             kernel.max_dynamic_shared_size_bytes = limit

@@ -58,6 +58,24 @@ class Sums:
             self._each(threads, "evaluate", k, c, columns, roots, *sizes, shares)
         return out[:, 0]
 
+    def polynomials(
+        self, t: CudaArray, steps: np.ndarray, degrees: np.ndarray, derivative: bool,
+        roots: CudaArray,
+    ) -> CudaArray:  # fmt: skip
+        """As `Backend.polynomials`: the table of one variable, from `Expansion.steps`."""
+        first, count, points = int(degrees[0] == 0), len(degrees), t.shape[0]
+        integers: CudaArray = self._backend.asarray(np.append([0, first, count, 0], degrees))
+        floats: CudaArray = self._backend.asarray(np.append([0.0, 1.0, 1.0, 0.0], steps))
+        slopes = count * derivative
+        table = self._cupy.empty((count + slopes, points), np.float64)
+        self._each(
+            points, "tabulate", t, integers[:4], floats[:4], floats[4:], integers[4:], roots, 1,
+            points, 1, 1, slopes, table,
+        )  # fmt: skip
+        if first:
+            table[slopes] = 0.0 if derivative else 1.0
+        return table[slopes:]
+
     def _tables(
         self, series: Expansion, name: Hashable, make: Callable[[], list[np.ndarray]]
     ) -> list[CudaArray]:

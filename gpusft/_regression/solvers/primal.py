@@ -40,6 +40,7 @@ class Primal:
             gradient = gradient + adjoint(backend, block) @ residuals[-1]
             if gram is not None:
                 gram += adjoint(backend, block) @ block
+            del block  # before the next is made
         self._gradient = to_host(gradient)
         return backend.join(residuals)
 
@@ -69,11 +70,12 @@ class Primal:
         factor = self._inverse_factor(self._gram, norms + penalty)
         slope = backend.asarray(self._gradient - penalty[:, None] * self._mean)
         self._mean = self._mean + to_host(adjoint(backend, factor) @ (factor @ slope))
+        remaining, seen = to_host(squares(backend, factor, 0)) * level, norms / penalty
+        del factor
         residual = self._sweep()
 
         # The share that the samples determine, as 1 - posterior over prior variance. That cancels
         # for a term that they hardly see, where the first-order value is the exact one.
-        remaining, seen = to_host(squares(backend, factor, 0)) * level, norms / penalty
         determined = np.where(
             seen < 1e-6, seen, np.maximum(1 - remaining / variance, 1e-9 * seen.clip(max=1))
         )
@@ -86,6 +88,7 @@ class Primal:
             for part, block in self._blocks(others):
                 sums = sums + adjoint(backend, block) @ residual[part, :]
                 norms = norms + squares(backend, block, 0)
+                del block
             unseen = np.maximum(to_host(norms) * spare, 1e-60)
             left = float(to_host(squares(backend, residual, 0)).mean()) / len(levels)
             return others.evidence(

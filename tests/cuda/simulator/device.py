@@ -38,6 +38,7 @@ class Card:
         self.downloads = Counter()  # the copies to the host, by their bytes
         self.unordered_copies = 0  # from another card, while that one was busy
         self.peak = 0  # the most bytes of one device's memory pool that were in use at once
+        self.held = 0  # the most that one device had from cudaMalloc, when that was last called
         self.seconds = 0.0  # of the `clock`, inside the simulated driver and libraries
 
     @property

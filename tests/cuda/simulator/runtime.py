@@ -131,6 +131,8 @@ def _allocate(out, size, device):
         return _OUT_OF_MEMORY
     _allocations[out[0]] = device, size
     card.allocated[device] += size
+    if device is not None:
+        card.held = max(card.held, card.allocated[device])
 
 
 @api
