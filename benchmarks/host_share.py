@@ -15,11 +15,9 @@ from typing import Any
 import numpy as np
 import threadpoolctl
 
-from gpusft._backend.cpu import compiled
+from gpusft._backend import load_kernels
 from tests.cuda import simulator
 from tests.cuda.simulator import card
-
-from .harness import compile_kernels
 
 REPEATS = 3
 """The median of so many also discounts what the first run compiles."""
@@ -38,9 +36,7 @@ def start() -> None:
     # Idle threads spin, and their seconds would count as work on either side.
     os.environ["OMP_NUM_THREADS"] = "1"
     threadpoolctl.threadpool_limits(1)
-    compile_kernels()
-    for module in compiled.load("jit").MODULES:  # as in a process that has run for a while
-        compiled.for_repeats(module, compiled.LOADING)
+    load_kernels()
 
 
 def on_both(array: np.ndarray) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from .._arrays import Array, Device, DType, Namespace, UserArray
 from .blas import blas_threads_for
-from .cpu import CpuBackend, fft_cost
+from .cpu import CpuBackend, available_memory, fft_cost, load_kernels, processor
 from .cuda import CudaBackend
 from .expansion import Expansion
 from .group import Group
@@ -45,6 +45,7 @@ __all__ = [
     "Times",
     "UserArray",
     "adjoint",
+    "available_memory",
     "backend_for",
     "backend_of",
     "blas_threads_for",
@@ -53,10 +54,12 @@ __all__ = [
     "fft_cost",
     "invert_lower",
     "is_array",
+    "load_kernels",
     "mulmod",
     "namespace_of",
     "pairs",
     "prime_factors",
+    "processor",
     "qr",
     "select_backend",
     "solve_lower",

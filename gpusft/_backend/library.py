@@ -44,6 +44,13 @@ class Library:
         """Make this backend's device the current one, and keep its pool within `max_memory`."""
         return nullcontext()
 
+    def current(self) -> AbstractContextManager[object]:
+        """Only make this backend's device the current one."""
+        return nullcontext()
+
+    def free_idle(self) -> None:
+        """Empty the library's caches on the device. Only a program's own command may do that."""
+
     def users_turn(self) -> AbstractContextManager[object]:
         """Around a call of the user's function, whose memory `max_memory` leaves out."""
         return nullcontext()

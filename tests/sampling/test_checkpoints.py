@@ -458,7 +458,7 @@ def test_read_samples_refuses(solve, path, monkeypatch):
         gpusft.read_samples(__file__)
     samples = solve(smooth).samples
     monkeypatch.setattr(
-        "gpusft._sampling.checkpoint.reading._available_memory", lambda: 32 * samples - 1
+        "gpusft._sampling.checkpoint.reading.available_memory", lambda: 32 * samples - 1
     )
     with pytest.raises(MemoryError, match=f"{samples} samples in 3 variables.* {32 * samples:,} b"):
         gpusft.read_samples(path)

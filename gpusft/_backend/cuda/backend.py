@@ -1,10 +1,11 @@
 """CuPy, with a raw kernel for each stage. The sources are in ``kernels/``."""
 
+import gc
 import importlib
 import math
 import threading
 from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -42,7 +43,7 @@ class CudaBackend(Backend):
         devices.check_compiles(self.cupy, self.id)
         xp = importlib.import_module("array_api_compat.cupy")
         super().__init__(xp, self.cupy.cuda.Device(self.id), max_memory)
-        with self.cupy.cuda.Device(self.id):
+        with self.current():
             self.max_memory = devices.memory_budget(self.cupy, max_memory)
 
     def line_bytes(self, size: int) -> int:
@@ -58,11 +59,21 @@ class CudaBackend(Backend):
     def activate(self) -> AbstractContextManager[object]:
         return memory.on_card(self.cupy, self.id, self.max_memory)
 
+    def current(self) -> AbstractContextManager[object]:
+        context: AbstractContextManager[object] = self.cupy.cuda.Device(self.id)
+        return context
+
+    def free_idle(self) -> None:
+        with suppress(RuntimeError), self.current():  # after a fault, every call on a card fails
+            self.cupy.fft.config.get_plan_cache().clear()
+            gc.collect()  # plans and their work areas may sit in cycles
+            self.cupy.get_default_memory_pool().free_all_blocks()
+
     def users_turn(self) -> AbstractContextManager[object]:
         return memory.outside_budget()
 
     def synchronize(self) -> None:
-        with self.activate():
+        with self.current():
             self.cupy.cuda.get_current_stream().synchronize()
 
     def kept(self, series: Expansion, name: Hashable, make: Callable[[], T]) -> T:
@@ -80,15 +91,30 @@ class CudaBackend(Backend):
         found: T = tables[name]
         return found
 
-    def describe(self) -> str:
-        """The card and the versions, for bug reports."""
+    def properties(self) -> dict[str, Any]:
+        """The card and the versions, in JSON values."""
         runtime = self.cupy.cuda.runtime
         card = runtime.getDeviceProperties(self.id)
+        return {
+            "name": card["name"].decode(),
+            "architecture": f"sm_{card['major']}{card['minor']}",
+            "bytes": card["totalGlobalMem"],
+            "cupy": self.cupy.__version__,
+            "driver": runtime.driverGetVersion(),
+            "runtime": runtime.runtimeGetVersion(),
+        }
+
+    @staticmethod
+    def in_words(card: dict[str, Any]) -> str:
+        """The `properties` of a card."""
         return (
-            f"{card['name'].decode()}, sm_{card['major']}{card['minor']}, "
-            f"{card['totalGlobalMem'] / 2**30:.1f} GiB, CuPy {self.cupy.__version__}, "
-            f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"
+            f"{card['name']}, {card['architecture']}, {card['bytes'] / 2**30:.1f} GiB, "
+            f"CuPy {card['cupy']}, driver {card['driver']}, runtime {card['runtime']}"
         )
+
+    def describe(self) -> str:
+        """The card and the versions, for bug reports."""
+        return self.in_words(self.properties())
 
     def owns(self, value: object) -> bool:
         return isinstance(value, self.cupy.ndarray)

@@ -3,13 +3,11 @@
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
 from typing import IO, cast
 
 import numpy as np
 
-from ..._backend import HOST
+from ..._backend import HOST, available_memory
 from ..._inputs import Domain
 from .notes import Problem
 from .places import Loose, Places
@@ -17,25 +15,10 @@ from .records import Record
 from .survey import Survey
 
 
-def _available_memory() -> float:
-    """In bytes, as far as the system tells. A large allocation succeeds and is killed later."""
-    limits = [np.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError, IndexError):
-        limits.append(
-            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-        )
-    for container in "memory.max", "memory/memory.limit_in_bytes":
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", container).read_text()))
-    return min(limits)
-
-
 def _allocate(
     path: str, count: int, dim: int, outputs: int, is_complex: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    needed, available = count * 8 * (dim + outputs * (1 + is_complex)), _available_memory()
+    needed, available = count * 8 * (dim + outputs * (1 + is_complex)), available_memory()
     text = (
         f"checkpoint {path!r} holds {count:,} samples in {dim} variables. As arrays they need "
         f"{needed:,} bytes, which is more memory than this process can have"

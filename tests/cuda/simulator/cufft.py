@@ -1,8 +1,10 @@
-"""cuFFT's batched 1-D transforms of complex128, by SciPy."""
+"""cuFFT's batched transforms of complex128, by SciPy."""
 
 import itertools
+import math
 from ctypes import POINTER, c_int, c_size_t, c_void_p
 from dataclasses import dataclass
+from functools import partial
 
 import scipy.fft
 
@@ -18,7 +20,7 @@ api = native.Api(failure=5)
 @dataclass
 class _Plan:
     device: int
-    shape: tuple[int, int] = (0, 0)
+    shape: tuple[int, ...] = (0, 0)  # the batch, and the sides
     stream: int | None = None
 
 
@@ -56,6 +58,22 @@ def cufftMakePlan1d(plan: c_int, length: c_int, kind: c_int, batch: c_int, work:
 
 
 @api
+def cufftMakePlanMany(
+    plan: c_int, rank: c_int, sides: POINTER(c_int), in_sides: POINTER(c_int), in_stride: c_int,
+    in_distance: c_int, out_sides: POINTER(c_int), out_stride: c_int, out_distance: c_int,
+    kind: c_int, batch: c_int, work: POINTER(c_size_t),
+):  # fmt: skip
+    """Only for contiguous arrays."""
+    shape, size = sides[:rank], math.prod(sides[:rank])
+    plain = all(not given or given[:rank] == shape for given in (in_sides, out_sides))
+    plain &= in_stride == out_stride == 1 and (batch == 1 or in_distance == out_distance == size)
+    if not plain:
+        raise ValueError(f"no plan for strided or padded arrays of shape {shape}")
+    cufftMakePlan1d(plan, size, kind, batch, work)
+    _plans[plan].shape = batch, *shape
+
+
+@api
 def cufftSetStream(plan: c_int, stream: c_void_p):
     _plans[plan].stream = stream
 
@@ -67,8 +85,8 @@ def cufftExecZ2Z(handle: c_int, source: c_void_p, target: c_void_p, direction: c
         raise ValueError(f"a plan of device {plan.device} was used on {card.current.device}")
     card.call("fft", plan.stream)
     rows = native.view(source, plan.shape, complex)
-    result = scipy.fft.fft(rows) if direction == _FORWARD else scipy.fft.ifft(rows, norm="forward")
-    native.view(target, plan.shape, complex)[...] = result
+    fft = scipy.fft.fftn if direction == _FORWARD else partial(scipy.fft.ifftn, norm="forward")
+    native.view(target, plan.shape, complex)[...] = fft(rows, axes=range(1, rows.ndim))
 
 
 @api

@@ -63,6 +63,15 @@ def for_repeats(name: str, seconds: float, job: float = 0.0) -> ModuleType | Non
     return _ready.get(name) if thirds >= 3 else None
 
 
+def load_kernels() -> None:
+    """Compile and load them all now, as a process that has run for a while would have them."""
+    if (jit := load("jit")) is not None:
+        for name in jit.MODULES:
+            for kernel in jit.kernels_of(name):
+                kernel.sealed()
+            for_repeats(name, LOADING)
+
+
 def _load_in_steps(name: str, steps: float) -> None:
     """A step that has been taken costs nothing the next time."""
     if (module := load(name)) is None or (jit := load("jit")) is None:
