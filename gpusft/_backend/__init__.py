@@ -4,6 +4,7 @@ from .._arrays import Array, Device, DType, Namespace, UserArray
 from .blas import blas_threads_for
 from .cpu import CpuBackend, available_memory, fft_cost, load_kernels, processor
 from .cuda import CudaBackend
+from .descent import collided
 from .expansion import Expansion
 from .group import Group
 from .layouts import Buckets, Folds, LineBatch, spans
@@ -50,6 +51,7 @@ __all__ = [
     "backend_of",
     "blas_threads_for",
     "cholesky",
+    "collided",
     "dot_mod",
     "fft_cost",
     "invert_lower",

@@ -13,9 +13,11 @@ import numpy as np
 
 from .._arguments import frozen
 from .._arrays import Array
+from .descent import Descent
 from .layouts import spans
 from .library import Library
 from .times import Entries, Times
+from .transfer import to_host
 
 # ``kernels/sinusoids.cu`` and ``cpu/compiled/sinusoids.py`` repeat these.
 CELL = 4
@@ -158,6 +160,36 @@ class Sinusoids:
         step = xp.sum(inverse * gradient[:, None, :], axis=2)
         out = xp.stack([step, gradient, xp.linalg.diagonal(inverse)], axis=2)
         return xp.reshape(out, (rows, tones, 3, 3))
+
+    def descend(
+        self, entries: Entries, rows: np.ndarray, tones: np.ndarray, limits: np.ndarray, steps: int
+    ) -> np.ndarray:
+        """Fit the tones of each row, in at most so many `steps`. A real row's first is its offset.
+
+        `tones` is ``(rows, slots, 6)``: f, the two parts of c, whether f is held, whether the tone
+        moves at all, and the level of the noise around it. `limits` is ``(rows, 5)``: the width of
+        a bin, the mean τ, the sum of the weights, the degrees of freedom that the tones leave, and
+        the amplitude that rounding may make.
+
+        In the result, which is on the host, the last two of the six are the entries of the inverse
+        normal matrix for the amplitude and the frequency.
+        """
+        real, times = entries.values.dtype != self.xp.complex128, entries.times
+        i, j = pairs(tones.shape[1])
+
+        def step(
+            at: np.ndarray, f: np.ndarray, c: np.ndarray, *rest: np.ndarray
+        ) -> list[np.ndarray]:
+            residual, squares = self.residual(entries, rows[at], f, c)
+            mixed = np.hstack([f[:, j] - f[:, i], *[f[:, j] + f[:, i]] * real])
+            if entries.uniform:
+                sums = self.wave_sums(times, mixed)
+            else:
+                sums = self.moments(self.weights_of(entries, rows[at]), times, mixed)
+            solved = self.solve(sums, self.moments(residual, times, -f), *rest)
+            return [to_host(squares), to_host(solved)]
+
+        return Descent(step, real, times.span, tones, limits).run(steps) if tones.size else tones
 
     def peaks(self, spectra: Array, wrap: bool) -> tuple[Array, Array, Array]:
         """Each cell's highest peak, as its power and its bucket, and each block's mean log power.

@@ -19,7 +19,7 @@ from .._sparse_fft import find_tones, sparse_fft, sparse_fftn
 from .._univariate import DiscreteSFT, NonequispacedSFT
 from . import cases
 from .round_cases import of_round
-from .tone_cases import of_rows
+from .tone_cases import descent, of_rows
 
 T = TypeVar("T")
 
@@ -70,7 +70,7 @@ def _checks(algorithms: bool) -> Iterator[tuple[str, Callable[[Backend], Outcome
     rounds = of_round((2**26,), (2**15,), 100 * LINES) + of_round(
         (256,) * 3, (256, 16), 100 * LINES
     )
-    tones = of_rows(2 * LINES, 1, 4096, 5, real=True)
+    tones = [*of_rows(2 * LINES, 1, 4096, 5, True), descent(2 * LINES, 1, 1024, 5, True)]
     for case in cases.typical(LINES) + rounds + tones:
         yield str(case), partial(_operation, case)
     if not algorithms:  # on NumPy they would only be compared with themselves

@@ -27,6 +27,30 @@ class ToneCase(Case):
         return lambda: getattr(backend.sinusoids(2**30), self.operation)(*values)
 
 
+def descent(
+    rows: int, segments: int, width: int, tones: int, real: bool, uniform: bool = True,
+    steps: int = 40,
+) -> Case:  # fmt: skip
+    """Tones in a little noise, from starts up to half a bin away. The last does not move."""
+    rng, span = random_generator([rows, segments, width, tones]), width * (2 * segments - 1)
+    times = Times(np.arange(segments) - span // 2, 2 * np.arange(segments) + 1, width, span)
+    f = (np.arange(tones) + rng.uniform(0.3, 0.7, (rows, tones))) / max(tones, 1) / 2
+    c = rng.uniform(0.5, 1, f.shape) * np.exp(2j * np.pi * rng.random(f.shape))
+    start, flags = f + rng.uniform(-0.5, 0.5, f.shape) / span, np.zeros((2, rows, tones))
+    if real and tones:
+        f[:, 0], start[:, 0], c[:, 0], flags[0, :, 0] = 0.0, 0.0, 1.0, True
+    start[:, 2:][:, -1:], flags[1] = f[:, 2:][:, -1:], np.arange(tones) < max(tones - 1, 2)
+    waves = np.exp(2j * np.pi * f[..., None] * (times.in_row - span // 2))
+    values = np.sum(c[..., None] * waves, axis=1) + rng.normal(size=(rows, times.count)) / 100
+    weights = 1 + (not uniform) * rng.random((1 if uniform else rows, times.count))
+    entries = Entries(values.real.copy() if real else values, weights, times, uniform)
+    given = np.stack([start, c.real, c.imag, *flags, np.full(f.shape, np.inf)], axis=2)
+    limits = np.tile([1 / span, 0.01, times.count, times.count, 1e-9], (rows, 1))
+    arguments = entries, np.arange(rows)[::-1].copy(), given[::-1].copy(), limits, steps
+    shape = f"{rows}x{segments}x{width}, {tones} {'real' if real else 'complex'}"
+    return ToneCase("descend", shape + " weighted" * (not uniform) + f" in {steps}", arguments)
+
+
 def of_rows(rows: int, segments: int, width: int, tones: int, real: bool) -> list[Case]:
     """Every operation on so many rows. Their frequencies are dyadic, so that phases are exact."""
     rng, span = random_generator([rows, segments, width, tones]), width * (2 * segments - 1)

@@ -4,19 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._backend import collided
 from .model import Model, apart
-
-CLOSEST = 0.03
-"""In bins. Tones that come closer stand for one whose amplitude changes, and grow without bound."""
 
 _NEIGHBOURS = 2.0
 """In bins. Of doubtful tones so close, only the weakest is dropped at a time."""
-
-
-def merged(f: np.ndarray, used: np.ndarray, width: np.ndarray) -> np.ndarray:
-    """Which tones have run into one in an earlier slot. A row's bins have this `width`."""
-    close = (apart(f, f) < CLOSEST * width[:, None, None]) & np.tri(f.shape[1], k=-1, dtype=bool)
-    return np.asarray(used & (close & used[:, None, :]).any(axis=2))
 
 
 def without_doubtful(
@@ -26,7 +18,7 @@ def without_doubtful(
 
     The `model` has its strongest tones first.
     """
-    void = merged(model.f, model.used, width) | (np.abs(model.c) <= faintest[:, None])
+    void = collided(model.f, model.used, width) | (np.abs(model.c) <= faintest[:, None])
     # What lies around a blurred tone is its own misfit.
     doubtful = model.used & (model.power < threshold * model.level) & (model.blur == 0)
     # At an end of a real spectrum, it may be only the frequency that leaves the amplitude open.

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from gpusft._backend import HOST, Backend, Entries, Times, pairs, sinusoids, to_host
+from gpusft._backend import HOST, Backend, Entries, Times, descent, pairs, sinusoids, to_host
 from gpusft._backend.cpu import compiled
 from gpusft._backend.cuda import launch
 from gpusft._cli import cases
@@ -80,3 +80,6 @@ def test_the_kernels_repeat_the_constants():
     for name in ("CELL", "BLOCK", "SILENCE", "SHARED", "SERIES"):
         in_cuda = float(re.search(rf"\b{name} = ([\d.e-]+)", launch.source("sinusoids.cu"))[1])
         assert getattr(sinusoids, name) == getattr(compiled.load("sinusoids"), name) == in_cuda
+    for name in ("SLOWEST", "CLOSEST", "RIDGE", "FIRST_DAMPING", "SETTLED", "LAST_STEP", "REACH"):
+        in_cuda = float(re.search(rf"\b{name} = ([\d.e-]+)", launch.source("sinusoids.cu"))[1])
+        assert getattr(descent, name) == getattr(compiled.load("descent"), name) == in_cuda

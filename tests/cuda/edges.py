@@ -2,7 +2,7 @@
 
 from gpusft._cli import cases as c
 from gpusft._cli.round_cases import of_round
-from gpusft._cli.tone_cases import of_rows
+from gpusft._cli.tone_cases import descent, of_rows
 
 WIDE = (5, 7, 9, 11, 13, 16, 17, 19, 23, 29, 31, 37, 41, 43)
 
@@ -53,5 +53,9 @@ ROUNDS = [
 TONES = [
     *of_rows(0, 1, 5, 1, True), *of_rows(2, 1, 3, 0, False), *of_rows(1, 1, 1, 1, False),
     *of_rows(3, 1, 1031, 4, True), *of_rows(2, 3, 70, 7, False), *of_rows(2, 2, 513, 2, True),
+    descent(0, 1, 9, 1, True), descent(2, 1, 9, 0, False), descent(1, 1, 16, 1, False),
+    descent(3, 1, 517, 4, True), descent(3, 2, 70, 3, False), descent(2, 1, 99, 3, True, steps=0),
+    descent(2, 1, 99, 3, False, steps=1), descent(2, 2, 70, 3, True, uniform=False),
+    descent(1, 1, 300, 33, False, steps=1),  # the switch to steps that the host steers
 ]  # fmt: skip
 EDGES += ROUNDS + TONES

@@ -160,7 +160,7 @@ def test_launches_do_not_grow_with_the_rows_and_the_rows_stay_on_the_device(card
         card.clear()
         tones = find_tones(a, backend="cupy")
         spent.append((card.operations, card.waits))
-        assert card.downloaded < a.nbytes / 2 and card.kernels["solve_tones"]
+        assert card.downloaded < a.nbytes / 2 and card.kernels["descend_tones"]
         assert isinstance(tones.frequencies, cupy.ndarray) and tones.frequencies.shape[1] == 3
     assert spent[0] == spent[1]
 

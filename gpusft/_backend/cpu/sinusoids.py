@@ -99,6 +99,18 @@ class CpuSinusoids(Sinusoids):
         kernels.solve(*_plain(sums, moments, turns, free, ridge), out)
         return out.reshape(*turns.shape, 3, 3)
 
+    def descend(
+        self, entries: Entries, rows: np.ndarray, tones: np.ndarray, limits: np.ndarray, steps: int
+    ) -> np.ndarray:
+        if (kernels := self._kernels) is None or not tones.size:
+            return super().descend(entries, rows, tones, limits, steps)
+        (values, weights), times = _plain(*map(np.asarray, entries[:2])), entries.times
+        kernel = kernels.complex_descend if values.dtype.kind == "c" else kernels.real_descend
+        segments = *_plain(rows, times.starts, times.strides), times.width, times.span
+        out = np.empty(tones.shape)
+        kernel(values, weights, *segments, int(entries.uniform), *_plain(tones, limits), steps, out)
+        return out
+
     def peaks(self, spectra: HostArray, wrap: bool) -> tuple[HostArray, HostArray, HostArray]:
         if (kernels := self._kernels) is None or spectra.dtype != np.complex64:
             return super().peaks(spectra.astype(np.complex128, copy=False), wrap)

@@ -6,11 +6,20 @@ from types import ModuleType
 import numpy as np
 
 from .. import phasors
+from ..layouts import spans
 from ..library import Library
 from ..sinusoids import BLOCK, CELL, Sinusoids
 from ..times import Entries, Times
+from ..transfer import to_host
 from . import launch
 from .launch import CudaArray
+
+_ROW_WORK, _MOST_SLOTS = 2**17, 32
+"""Entries times tones, and tones, up to which one block fits a row. A larger row needs more of
+the card than that, and then the host steers."""
+
+_LAUNCH_WORK = 2**25
+"""Entries times tones in one launch. A step takes about 2**31 flops on them."""
 
 
 class CudaSinusoids(Sinusoids):
@@ -21,6 +30,7 @@ class CudaSinusoids(Sinusoids):
     def __init__(self, backend: Library, cupy: ModuleType, device_id: int) -> None:
         super().__init__(backend)
         self._cupy, self._device_id = cupy, device_id
+        self._uploaded: tuple[Times, CudaArray] | None = None
 
     def _each(self, items: int, name: str, *args: object) -> None:
         launch.launch_each(self._cupy, self._device_id, items, name, *args)
@@ -45,8 +55,10 @@ class CudaSinusoids(Sinusoids):
         return self.backend.asarray(phasors.table())
 
     def _segments(self, times: Times) -> tuple[object, ...]:
-        table = self.backend.asarray(np.stack([times.starts, times.strides], axis=1))
-        return table, len(times.starts), times.width, self._roots
+        if self._uploaded is None or self._uploaded[0] is not times:
+            table = np.stack([times.starts, times.strides], axis=1)
+            self._uploaded = times, self.backend.asarray(table)
+        return self._uploaded[1], len(times.starts), times.width, self._roots
 
     def packed(self, values: CudaArray) -> CudaArray:
         return self.backend.asarray(values)
@@ -87,6 +99,28 @@ class CudaSinusoids(Sinusoids):
             rows, size * size, 0, "solve_tones", *arrays, rows, tones, sums.shape[1], scratch, out
         )
         return out
+
+    def descend(
+        self, entries: Entries, rows: np.ndarray, tones: np.ndarray, limits: np.ndarray, steps: int
+    ) -> np.ndarray:
+        times, slots = entries.times, tones.shape[1]
+        work = times.count * slots
+        if not (entries.uniform and tones.size and work <= _ROW_WORK and slots <= _MOST_SLOTS):
+            return super().descend(entries, rows, tones, limits, steps)
+        most = min(_LAUNCH_WORK // work, len(rows))
+        waves = self._empty((most, times.count + slots * (3 * slots + 7)), np.complex128)
+        scratch, out = self._empty((most, slots * (9 * slots + 24))), self._empty(tones.shape)
+        numbers: CudaArray = self.backend.asarray(rows)
+        given: CudaArray = self.backend.asarray(tones)
+        bounds: CudaArray = self.backend.asarray(limits)
+        for part in spans(len(rows), most):
+            count = part.stop - part.start
+            self._blocks(
+                count, times.count // 8, 3 * 16, "descend_tones", *self._doubles(entries.values),
+                numbers[part], count, *self._segments(times), times.span, given[part], slots,
+                bounds[part], steps, waves, waves.shape[1], scratch, scratch.shape[1], out[part],
+            )  # fmt: skip
+        return np.asarray(to_host(out))
 
     def peaks(self, spectra: CudaArray, wrap: bool) -> tuple[CudaArray, CudaArray, CudaArray]:
         rows, size = spectra.shape

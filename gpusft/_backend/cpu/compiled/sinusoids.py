@@ -9,6 +9,16 @@ import math
 import numpy as np
 from numba import complex128, float32, float64, int64
 
+from .descent import (
+    FIRST_DAMPING,
+    LAST_STEP,
+    RIDGE,
+    has_collided,
+    has_settled,
+    move,
+    place,
+    turn_of,
+)
 from .jit import helper, kernel, reads, writes
 from .packs import LANES, Pack, get, imag, load, put, real, splat, store
 from .phases import cis
@@ -131,8 +141,8 @@ def _turn(turns: float) -> complex:
     return complex(math.cos(angle), math.sin(angle))
 
 
-@kernel(*_TIMES, int64, reads(float64), writes(complex128, 2), fused=False)
-def wave_sums(
+@helper
+def _wave_sums(
     starts: np.ndarray, strides: np.ndarray, width: int, span: int, f: np.ndarray, out: np.ndarray
 ) -> None:
     w = float(width)
@@ -158,6 +168,13 @@ def wave_sums(
         out[i, 0], out[i, 1], out[i, 2] = t0, t1, t2
 
 
+@kernel(*_TIMES, int64, reads(float64), writes(complex128, 2), fused=False)
+def wave_sums(
+    starts: np.ndarray, strides: np.ndarray, width: int, span: int, f: np.ndarray, out: np.ndarray
+) -> None:
+    _wave_sums(starts, strides, width, span, f, out)
+
+
 @helper
 def _invert(matrix: np.ndarray, least: float, pivots: np.ndarray) -> None:
     """In place, by Gauss and Jordan. A positive definite matrix has no pivot below `least`."""
@@ -175,11 +192,8 @@ def _invert(matrix: np.ndarray, least: float, pivots: np.ndarray) -> None:
             matrix[k, q] = pivots[q]
 
 
-@kernel(
-    reads(complex128, 3), reads(complex128, 3), reads(complex128, 2), reads(float64, 3),
-    reads(float64), writes(float64, 3),
-)  # fmt: skip
-def solve(
+@helper
+def _solve(
     sums: np.ndarray, moments: np.ndarray, turns: np.ndarray, free: np.ndarray, ridge: np.ndarray,
     out: np.ndarray,
 ) -> None:  # fmt: skip
@@ -203,6 +217,123 @@ def solve(
             for q in range(size):
                 step += normal[p, q] * out[row, q, 1]
             out[row, p, 0], out[row, p, 2] = step, normal[p, p]
+
+
+@kernel(
+    reads(complex128, 3), reads(complex128, 3), reads(complex128, 2), reads(float64, 3),
+    reads(float64), writes(float64, 3),
+)  # fmt: skip
+def solve(
+    sums: np.ndarray, moments: np.ndarray, turns: np.ndarray, free: np.ndarray, ridge: np.ndarray,
+    out: np.ndarray,
+) -> None:  # fmt: skip
+    _solve(sums, moments, turns, free, ridge, out)
+
+
+@helper
+def _descend(
+    values: np.ndarray, weights: np.ndarray, rows: np.ndarray, starts: np.ndarray,
+    strides: np.ndarray, width: int, span: int, uniform: int, tones: np.ndarray,
+    limits: np.ndarray, steps: int, out: np.ndarray, is_real: bool,
+) -> None:  # fmt: skip
+    slots = tones.shape[1]
+    pairs = slots * (slots + 1) // 2
+    left, trial = np.empty((1, values.shape[1]), values.dtype), np.empty((slots, 4))
+    f, back, mixed = (
+        np.empty((1, slots)),
+        np.empty((1, slots)),
+        np.empty((1, pairs * (1 + is_real))),
+    )
+    c, turns = np.empty((1, slots), np.complex128), np.empty((1, slots), np.complex128)
+    moments = np.empty((1, slots, 3), np.complex128)
+    sums = np.empty((1, mixed.shape[1], 3), np.complex128)
+    free, solved = np.empty((1, slots, 3)), np.empty((1, 3 * slots, 3))
+    found, ridge, rounding = np.empty(1), np.empty(1), np.empty(slots)
+    for row in range(len(rows)):
+        given, point, own = tones[row], out[row], rows[row] % len(weights)
+        bin_width, middle, total = limits[row, 0], limits[row, 1], limits[row, 2]
+        for j in range(slots):
+            start = complex(given[j, 1], given[j, 2])
+            place(trial, j, given[j, 0], start, given[j, 3], is_real, bin_width)
+            size = math.hypot(trial[j, 1], trial[j, 2])
+            rounding[j] = total * max(limits[row, 4] / 2, LAST_STEP * size) ** 2
+        squares, damping, tried, taken, on_trial, settled = 0.0, RIDGE, RIDGE, 0, False, False
+        while True:  # each turn evaluates the trial, with the damping that is tried
+            for j in range(slots):
+                f[0, j], c[0, j] = trial[j, 0], complex(trial[j, 1], trial[j, 2])
+                back[0, j], turns[0, j] = -f[0, j], turn_of(c[0, j])
+                still = is_real and (f[0, j] == 0 or f[0, j] == 0.5)
+                free[0, j, 0], free[0, j, 1] = given[j, 4], 0.0 if still else given[j, 4]
+                free[0, j, 2] = given[j, 4] * (1 - trial[j, 3])
+                for i in range(j + 1):
+                    mixed[0, j * (j + 1) // 2 + i] = f[0, j] - f[0, i]
+                    if is_real:
+                        mixed[0, pairs + j * (j + 1) // 2 + i] = f[0, j] + f[0, i]
+            _residual(values, weights, rows[row:][:1], starts, strides, width, f, c, left, found)
+            if on_trial and not found[0] <= squares * (1 + 1e-12):
+                damping = max(10 * damping, FIRST_DAMPING)
+                taken = steps if settled else taken
+                tried, on_trial = damping if taken < steps else RIDGE, False
+                for j in range(4 * slots):
+                    trial[j // 4, j % 4] = point[j // 4, j % 4]
+                continue
+            _moments(left, starts, strides, width, span, back, moments)
+            if uniform:
+                _wave_sums(starts, strides, width, span, mixed[0], sums[0])
+            else:
+                _moments(weights[own : own + 1], starts, strides, width, span, mixed, sums)
+            ridge[0] = tried * max(total, 1.0)
+            _solve(sums, moments, turns, free, ridge, solved)
+            squares, damping = found[0], tried
+            for j in range(slots):
+                for part in range(4):
+                    point[j, part] = trial[j, part]
+                point[j, 4] = abs(solved[0, 3 * j, 2]) * free[0, j, 0]
+                point[j, 5] = abs(solved[0, 3 * j + 2, 2]) * free[0, j, 2]
+            if taken < steps:
+                taken += 1
+                settled = has_settled(solved[0], given, squares / limits[row, 3], rounding)
+                if settled and damping == RIDGE:
+                    move(point, solved[0], is_real, span, bin_width, middle, point)
+                    break
+                if not has_collided(point, bin_width):
+                    move(point, solved[0], is_real, span, bin_width, middle, trial)
+                    tried = damping / 10 if damping > 1e3 * RIDGE and not settled else RIDGE
+                    on_trial = True
+                    continue
+            if damping == RIDGE:
+                break
+            tried, taken, on_trial = RIDGE, steps, False
+
+
+_FITS = (
+    reads(float64, 2), reads(int64), *_TIMES, int64, int64, reads(float64, 3), reads(float64, 2),
+    int64, writes(float64, 3),
+)  # fmt: skip
+
+
+@kernel(reads(float64, 2), *_FITS)
+def real_descend(
+    values: np.ndarray, weights: np.ndarray, rows: np.ndarray, starts: np.ndarray,
+    strides: np.ndarray, width: int, span: int, uniform: int, tones: np.ndarray,
+    limits: np.ndarray, steps: int, out: np.ndarray,
+) -> None:  # fmt: skip
+    _descend(
+        values, weights, rows, starts, strides, width, span, uniform, tones, limits, steps, out,
+        True,
+    )  # fmt: skip
+
+
+@kernel(reads(complex128, 2), *_FITS)
+def complex_descend(
+    values: np.ndarray, weights: np.ndarray, rows: np.ndarray, starts: np.ndarray,
+    strides: np.ndarray, width: int, span: int, uniform: int, tones: np.ndarray,
+    limits: np.ndarray, steps: int, out: np.ndarray,
+) -> None:  # fmt: skip
+    _descend(
+        values, weights, rows, starts, strides, width, span, uniform, tones, limits, steps, out,
+        False,
+    )  # fmt: skip
 
 
 @helper
