@@ -48,7 +48,7 @@ def test_many_lines_keep_max_memory(sft, card, limit_memory):
     space = gpusft.Cube(3, 21)
     truth = problems.random_polynomial(space, 3, rng=0)
     options = {"lattice": gpusft.Rank1Lattice([1, 21, 441], 9277), "sft": sft, "rng": 0}
-    limit_memory(16 * MIB)  # twice, as by default: the pool's blocks fragment
+    limit_memory(10 * MIB)  # with room for f
     result = gpusft.two_dim_dft(
         plain(truth), space, 3, backend="cupy", max_memory=8 * MIB, **options
     )

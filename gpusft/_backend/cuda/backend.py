@@ -123,7 +123,7 @@ class CudaBackend(Backend):
         """Also makes the array contiguous, as the kernels need it."""
         if not self.owns(value):
             value = np.asarray(to_host(value), dtype=dtype, order="C")
-        elif value.device.id != self.id:
+        elif value.data.device_id != self.id:
             value = self._from_another_card(value)
         elif value.flags.c_contiguous and (dtype is None or value.dtype == dtype):
             return value

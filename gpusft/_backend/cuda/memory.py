@@ -13,7 +13,7 @@ thus holds at most `max_memory`, or else the arrays in use and that share. No re
 
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -24,6 +24,7 @@ else:
 
 _UNIT = 512  # to which CuPy's pool rounds each request
 _PASSING = 64  # requests pass through while the pool grows by 1/_PASSING of max_memory
+_WITH_IDLE = 3 / 4  # of it, beyond which a new block displaces idle ones
 _BESIDE_F = 4  # idle blocks take at most 1/_BESIDE_F of it while the user's function runs
 
 
@@ -62,16 +63,16 @@ class Budget:
         # By stream and size. As in CuPy's pool, only a block's own stream orders its uses.
         self._idle: dict[tuple[int, int], list[MemoryPointer]] = {}
         self._device = cupy.cuda.Device(device_id)
-        self._installed = ExitStack()
         self.is_open = False
 
     def _install(self) -> None:
-        self._installed.enter_context(self._cuda.using_allocator(self._malloc))
+        self._installed = self._cuda.using_allocator(self._malloc)
+        self._installed.__enter__()
         _thread.budget = self
 
     def _uninstall(self) -> None:
         _thread.budget = None
-        self._installed.close()
+        self._installed.__exit__(None, None, None)
 
     def __enter__(self) -> None:
         self._device.__enter__()
@@ -92,8 +93,7 @@ class Budget:
             return self._allocate(size)
         size += -size % _UNIT
         if self._passed + size <= self._most // _PASSING:
-            if (excess := self._passed + self._held + size - self._most) > 0:
-                self._release(excess)
+            self._release(self._passed + self._held + size - self._most)
             memory, growth = self._new(size)
             self._passed += growth
             return memory
@@ -101,7 +101,7 @@ class Budget:
         if idle:
             block = idle.pop()
         else:
-            self._release(self._passed + self._held + size - self._most)
+            self._release(self._held + size - int(_WITH_IDLE * self._most))
             block, growth = self._new(size)
             self._held += size
             self._grown |= growth > 0
@@ -121,8 +121,10 @@ class Budget:
 
     def _release(self, wanted: int) -> int:
         """Give back idle blocks of at least `wanted` bytes, or all, and return their bytes."""
+        if wanted <= 0:
+            return 0
         released = 0
-        for (_, size), idle in self._idle.items() if wanted > 0 else ():
+        for (_, size), idle in self._idle.items():
             while idle and released < wanted:
                 idle.pop()
                 released += size
@@ -135,8 +137,8 @@ class Budget:
     @contextmanager
     def suspended(self) -> Iterator[None]:
         """The user's allocator is the thread's again, as it was before the call."""
-        idle = sum(size * len(blocks) for (_, size), blocks in self._idle.items())
-        self._release(idle - self._most // _BESIDE_F)
+        if self._held > (room := self._most // _BESIDE_F):
+            self._release(sum(size * len(idle) for (_, size), idle in self._idle.items()) - room)
         self._uninstall()
         try:
             yield
