@@ -39,7 +39,7 @@ KERNEL subtract_tones(const double* __restrict__ values, i64 parts,
 }
 
 // Leaves the totals of the block's three rows of `sums` in `out`. The block is in step afterwards.
-INLINE void add_up(cplx* sums, cplx s0, cplx s1, cplx s2, cplx* out) {
+INLINE void add_rows(cplx* sums, cplx s0, cplx s1, cplx s2, cplx* out) {
     int threads = blockDim.x, me = threadIdx.x;
     sums[me] = s0, sums[threads + me] = s1, sums[2 * threads + me] = s2;
     __syncthreads();
@@ -64,7 +64,7 @@ INLINE void moments_of(const double* values, i64 parts, const i64* __restrict__ 
         cplx term = entry_of(values, parts, j) * cis(f * t, roots);
         s0 = s0 + term, s1 = s1 + term * tau, s2 = s2 + term * (tau * tau);
     }
-    add_up(sums, s0, s1, s2, out);
+    add_rows(sums, s0, s1, s2, out);
 }
 
 // One block per row and frequency.
@@ -175,7 +175,7 @@ KERNEL solve_tones(const cplx* __restrict__ sums, const cplx* __restrict__ momen
 
 // The descent of gpusft/_backend/descent.py. A tone is six doubles, as `Sinusoids.descend` says.
 constexpr double SLOWEST = 0.25, CLOSEST = 0.03, RIDGE = 1e-13, FIRST_DAMPING = 1e-5;
-constexpr double SETTLED = 0.01, LAST_STEP = 2e-7, REACH = 0.5;
+constexpr double SETTLED = 0.01, LAST_STEP = 2e-7, LONGEST_STEP = 0.5;
 
 INLINE double lesser(double a, double b) { return a < b ? a : b; }
 INLINE double greater(double a, double b) { return a > b ? a : b; }
@@ -187,7 +187,8 @@ INLINE cplx turn_of(cplx c) {
 }
 
 // Within the bounds.
-INLINE void place(double* tone, int slot, double f, cplx c, double held, bool real, double bin) {
+INLINE void place_tone(double* tone, int slot, double f, cplx c, double held, bool real,
+                       double bin) {
     if (!real) {
         f -= rint(f);
     } else if (slot > 0) {
@@ -232,7 +233,7 @@ KERNEL descend_tones(const double* __restrict__ values, i64 parts, const i64* __
         FOR_EACH_IN_BLOCK(j, slots) {
             const double* tone = given + 6 * j;
             double* mine = trial + 6 * j;
-            place(mine, j, tone[0], {tone[1], tone[2]}, tone[3], real, limit[0]);
+            place_tone(mine, j, tone[0], {tone[1], tone[2]}, tone[3], real, limit[0]);
             double last = greater(limit[4] / 2, LAST_STEP * sqrt(square({mine[1], mine[2]})));
             mine[4] = limit[2] * last * last;
         }
@@ -254,10 +255,11 @@ KERNEL descend_tones(const double* __restrict__ values, i64 parts, const i64* __
                 if (real) miss.im = 0;
                 left[j] = miss, found += square(miss);
             }
-            add_up(shared, {found, 0}, {0, 0}, {0, 0}, moments);
+            add_rows(shared, {found, 0}, {0, 0}, {0, 0}, moments);
             found = moments[0].re;
             if (on_trial && !(found <= squares * (1 + 1e-12))) {
-                damping = greater(10 * damping, FIRST_DAMPING), taken = settled ? (int)steps : taken;
+                damping = greater(10 * damping, FIRST_DAMPING);
+                if (settled) taken = (int)steps;
                 tried = taken < steps ? damping : RIDGE, on_trial = false;
                 FOR_EACH_IN_BLOCK(at, 6 * slots) if (at % 6 < 4) trial[at] = point[at];
                 continue;
@@ -265,8 +267,8 @@ KERNEL descend_tones(const double* __restrict__ values, i64 parts, const i64* __
             squares = found, damping = tried;
 #pragma unroll 1
             for (int j = 0; j < slots; ++j) {
-                moments_of(&left->re, 2, segments, length, width, roots, span, -trial[6 * j], shared,
-                           moments + 3 * j);
+                moments_of(&left->re, 2, segments, length, width, roots, span, -trial[6 * j],
+                           shared, moments + 3 * j);
             }
 #pragma unroll 1
             FOR_EACH_IN_BLOCK(at, (1 + real) * slots * slots) {
@@ -308,10 +310,11 @@ KERNEL descend_tones(const double* __restrict__ values, i64 parts, const i64* __
                 if (!done && !on_trial) continue;
                 cplx c = {tone[1], tone[2]};
                 double shift = s[6] / (TWO_PI * (double)span * greater(sqrt(square(c)), 1e-150));
-                shift = lesser(greater(shift, -REACH * limit[0]), REACH * limit[0]);
+                double reach = LONGEST_STEP * limit[0];
+                shift = lesser(greater(shift, -reach), reach);
                 c = (c + turns[j] * cplx{s[0], s[3] + s[6] * limit[1]})
                     * cis(-(double)span * shift * limit[1], roots);
-                place(done ? tone : next, j, tone[0] + shift, c, tone[3], real, limit[0]);
+                place_tone(done ? tone : next, j, tone[0] + shift, c, tone[3], real, limit[0]);
             }
             if (!on_trial && damping == RIDGE) break;
             tried = on_trial && damping > 1e3 * RIDGE && !settled ? damping / 10 : RIDGE;

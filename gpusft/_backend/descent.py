@@ -28,7 +28,7 @@ tenth of a standard error, and is still taken."""
 LAST_STEP = 2e-7
 """Of a tone's amplitude. Without noise, a step so small leaves its square."""
 
-REACH = 0.5
+LONGEST_STEP = 0.5
 """In bins, of one step."""
 
 
@@ -87,7 +87,7 @@ class Descent:
 
     def _moved(self, at: np.ndarray, step: np.ndarray) -> Point:
         f, c, span, middle = self._f[at], self._c[at], self._span, self._middle[at]
-        size, reach = np.maximum(np.abs(c), 1e-150), REACH * self._bin[at]
+        size, reach = np.maximum(np.abs(c), 1e-150), LONGEST_STEP * self._bin[at]
         shift = np.clip(step[..., 2] / (2 * np.pi * span * size), -reach, reach)
         # The phase holds still in the middle of the entries, which with gaps is not the row's.
         change = step[..., 0] + 1j * (step[..., 1] + step[..., 2] * middle)

@@ -80,6 +80,32 @@ def test_the_kernels_repeat_the_constants():
     for name in ("CELL", "BLOCK", "SILENCE", "SHARED", "SERIES"):
         in_cuda = float(re.search(rf"\b{name} = ([\d.e-]+)", launch.source("sinusoids.cu"))[1])
         assert getattr(sinusoids, name) == getattr(compiled.load("sinusoids"), name) == in_cuda
-    for name in ("SLOWEST", "CLOSEST", "RIDGE", "FIRST_DAMPING", "SETTLED", "LAST_STEP", "REACH"):
+    for name in (
+        "SLOWEST",
+        "CLOSEST",
+        "RIDGE",
+        "FIRST_DAMPING",
+        "SETTLED",
+        "LAST_STEP",
+        "LONGEST_STEP",
+    ):
         in_cuda = float(re.search(rf"\b{name} = ([\d.e-]+)", launch.source("sinusoids.cu"))[1])
         assert getattr(descent, name) == getattr(compiled.load("descent"), name) == in_cuda
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_a_descent_ends_at_the_true_tones_also_past_steps_that_fail(real, backend):
+    """The tones of the second row lie a third of a bin apart, and start far from there."""
+    times = Times(np.array([-100]), np.array([1]), 200, 200)
+    f, c = np.array([[0, 0.11, 0.37], [0, 0.2, 0.2017]]), np.array([[0.5, 1j, -2], [0.5, 1, 1j]])
+    y = np.sum(c[..., None] * np.exp(2j * np.pi * f[..., None] * np.arange(-100, 100)), axis=1)
+    ones = backend.asarray(np.ones((1, 200)))
+    entries = Entries(backend.asarray(y.real.copy() if real else y), ones, times, True)
+    tones = np.zeros((2, 3, 6))
+    tones[...] = 0, 0.3, 0, 0, 1, np.inf
+    tones[..., 0], tones[:, 0, 3] = f + np.array([0, -0.002, 0.003]), 1
+    limits = np.tile([1 / 200, 0, 200, 190, 1e-12], (2, 1))
+    found = backend.sinusoids(2**30).descend(entries, np.arange(2), tones, limits, 40)
+    assert np.abs(found[..., 0] - f).max() < 1e-11
+    assert np.abs(found[..., 1] + 1j * found[..., 2] - c).max() < 1e-8
+    assert np.allclose(found[0, 1:, 4], (1 + real) / 200, rtol=0.02)  # a lone tone's variance

@@ -180,3 +180,31 @@ def test_selftest_reports_a_wrong_kernel(cupy, small_selftest, capsys, monkeypat
 @pytest.mark.gpu
 def test_the_full_selftest():
     assert main(["selftest"]) == 0
+
+
+def test_the_calls_of_a_block_share_one_wait_and_a_late_nan_is_still_named(card, monkeypatch):
+    space, calls = gpusft.Cube(2, 5), []
+    truth = problems.random_polynomial(space, 3, rng=0)
+    options = {"sft": gpusft.NonequispacedSFT(1.5), "backend": "cupy", "rng": 0}
+
+    def waits(most):
+        monkeypatch.setattr("gpusft._sampling.calls.MOST_POINTS", most)
+        card.clear()
+        assert_same_terms(gpusft.phase_encoding(f, space, 3, **options), truth)
+        return card.waits
+
+    def f(x, spoilt=None):
+        calls.append(x)
+        values = truth(x)
+        if len(calls) == spoilt:
+            values[7] = np.nan
+        return values
+
+    few, blocks = waits(2**17), len(calls)
+    extra, further = waits(20) - few, len(calls) - 2 * blocks
+    assert extra < further / 2  # only the first block is checked call by call
+    spoilt = len(calls) - blocks - 4
+    calls.clear()
+    with pytest.raises(gpusft.SampleError, match="nan") as raised:
+        gpusft.phase_encoding(lambda x: f(x, spoilt), space, 3, **options)
+    assert f"{float(calls[spoilt - 1][7, 0]):.4f}"[:5] in str(raised.value)

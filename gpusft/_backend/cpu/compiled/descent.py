@@ -11,7 +11,7 @@ from .jit import helper
 
 # As in ``descent.py``. They are compiled in, and the disk cache watches only this folder.
 SLOWEST, CLOSEST, RIDGE, FIRST_DAMPING = 0.25, 0.03, 1e-13, 1e-5
-SETTLED, LAST_STEP, REACH = 0.01, 2e-7, 0.5
+SETTLED, LAST_STEP, LONGEST_STEP = 0.01, 2e-7, 0.5
 
 
 @helper
@@ -45,7 +45,7 @@ def move(
     for j in range(len(point)):
         c, along = complex(point[j, 1], point[j, 2]), solved[3 * j + 2, 0]
         shift = along / (2 * math.pi * span * max(abs(c), 1e-150))
-        shift = min(max(shift, -REACH * width), REACH * width)
+        shift = min(max(shift, -LONGEST_STEP * width), LONGEST_STEP * width)
         c += turn_of(c) * complex(solved[3 * j, 0], solved[3 * j + 1, 0] + along * middle)
         angle = -2 * math.pi * span * shift * middle
         c *= complex(math.cos(angle), math.sin(angle))
