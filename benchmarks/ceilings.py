@@ -73,7 +73,7 @@ def _paper(algorithm: Callable[..., gpusft.Result], terms: int) -> Case:
     return Case(lambda backend: solve(backend=backend), partial(_has_terms, truth))
 
 
-def _fit(rows: int) -> Case:
+def _fit(form: str, rows: int) -> Case:
     x, unseen = np.split(np.random.default_rng(0).random((rows + 1000, 8)), [rows])
 
     def f(x: np.ndarray) -> np.ndarray:
@@ -82,7 +82,7 @@ def _fit(rows: int) -> Case:
     def is_right(result: gpusft.Result) -> bool:
         return bool(np.std(result.to_numpy()(unseen) - f(unseen)) < 1e-2 * np.std(f(unseen)))
 
-    solve = partial(gpusft.fit, x, f(x), inputs=[(0, 1)] * 8, rng=0)
+    solve = partial(gpusft.fit, x, f(x), inputs=[(0, 1)] * 8, form=form, rng=0)
     return Case(lambda backend: solve(backend=backend), is_right)
 
 
@@ -101,7 +101,8 @@ CALLS: dict[str, tuple[str, Callable[[int], Case], dict[int, float | None]]] = {
         "Algorithm 1, {:,} terms", partial(_paper, gpusft.phase_encoding), {10: None, 100: 10},
     ),
     "two_dim_dft": ("Algorithm 2, {:,} terms", partial(_paper, gpusft.two_dim_dft), {10: 10}),
-    "fit": ("fit, {:,} rows", _fit, {500: None, 2000: None, 5000: 10}),
+    "fit": ("fit, {:,} rows", partial(_fit, "auto"), {500: None, 5000: 10}),
+    "fit_series": ("fit, a series, {:,} rows", partial(_fit, "series"), {500: None, 5000: None}),
 }  # fmt: skip
 SEARCHES = "approximate", "sparse_fft", "sparse_fftn"
 

@@ -185,7 +185,7 @@ def test_the_full_selftest():
 def test_the_calls_of_a_block_share_one_wait_and_a_late_nan_is_still_named(card, monkeypatch):
     space, calls = gpusft.Cube(2, 5), []
     truth = problems.random_polynomial(space, 3, rng=0)
-    options = {"sft": gpusft.NonequispacedSFT(1.5), "backend": "cupy", "rng": 0}
+    options = {"sft": gpusft.NonequispacedSFT(), "bandwidth": 1000, "backend": "cupy", "rng": 0}
 
     def waits(most):
         monkeypatch.setattr("gpusft._sampling.calls.MOST_POINTS", most)
