@@ -2,8 +2,9 @@
 
 from .._arrays import Array, Device, DType, Namespace, UserArray
 from .blas import blas_threads_for
-from .cpu import CpuBackend, fft_cost
+from .cpu import CpuBackend, available_memory, fft_cost, load_kernels, processor
 from .cuda import CudaBackend
+from .descent import collided
 from .expansion import Expansion
 from .group import Group
 from .hashing import Hashing
@@ -71,20 +72,24 @@ __all__ = [
     "Times",
     "UserArray",
     "adjoint",
+    "available_memory",
     "backend_for",
     "backend_for_lines",
     "backend_of",
     "blas_threads_for",
     "cholesky",
+    "collided",
     "dot_mod",
     "fft_cost",
     "invert_lower",
     "is_array",
     "leading_sign",
+    "load_kernels",
     "mulmod",
     "namespace_of",
     "pairs",
     "prime_factors",
+    "processor",
     "qr",
     "select_backend",
     "solve_lower",

@@ -270,7 +270,7 @@ class Domain:
         """The position of each periodic or Chebyshev variable in [0, 1]. Others stay as is."""
         if self.is_torus:
             return x
-        boxed = self.periodic | self.chebyshev
+        boxed = (self.periodic | self.chebyshev) & ~self.fixed
         low, width = np.where(boxed, self.low, 0.0), np.where(boxed, self.width, 1.0)
         return (x - backend.asarray(low)) / backend.asarray(width)
 

@@ -129,7 +129,8 @@ class _Pursuit:
 def pursue(residual: Residual, candidates: Candidates) -> bool:
     """Give the residual such terms if they cut its error sharply, and say whether they did."""
     most = min(_MOST_TERMS, residual.on_lines // 4)
-    if not (residual.lines.total <= _MOST_SAMPLES and 0 < len(residual.terms) <= most):
+    small = residual.lines.total <= _MOST_SAMPLES and isinstance(residual.buckets, np.ndarray)
+    if not (small and 0 < len(residual.terms) <= most):
         return False
     rounding = 1e3 * ROUNDING * residual.mean_square * residual.on_lines
     with blas_threads_for(0):

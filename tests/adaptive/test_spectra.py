@@ -44,6 +44,10 @@ def test_fast_decay_needs_no_prior(f, monkeypatch):
     assert np.median([result.samples for result in results]) < 400
 
 
+def oblique(x):
+    return 1 / (3 + np.cos(TAU * (3001 * x[:, 0] - 977 * x[:, 2])) + np.sin(TAU * x[:, 1]) / 2)
+
+
 def coefficient(x):
     return np.exp((0.6 + 0.2 * np.cos(TAU * x[:, 0])) / (1 + 0.7 * np.sin(TAU * 25600 * x[:, 0])))
 
@@ -54,12 +58,9 @@ def coefficient(x):
         (lambda x: np.cos(TAU * 70001 * x[:, 0]) + np.sin(TAU * 300 * x[:, 1]), 5, 2000),
         (lambda x: np.exp(500j * np.sin(TAU * x[:, 0])), 1, 6000),
         pytest.param(coefficient, 1, 6000, marks=slow),
-        pytest.param(
-            lambda x: 1 / (3 + np.cos(TAU * (3001 * x[:, 0] - 977 * x[:, 2])) + np.sin(TAU * x[:, 1]) / 2),
-            3, 12_000, marks=slow,
-        ),
+        pytest.param(oblique, 3, 12_000, marks=slow),
     ],
-)  # fmt: skip
+)
 def test_high_frequencies_need_no_set(f, dim, most):
     result = approximate(f, domain=[UNIT] * dim, rtol=1e-8, max_samples=most, rng=0)
     assert result.converged and true_error(result, f, uniform([UNIT] * dim)) < 3e-8

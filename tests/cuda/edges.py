@@ -4,7 +4,7 @@ from gpusft import Box, Cube, FrequencyList, HyperbolicCross, L1Ball
 from gpusft._cli import cases as c
 from gpusft._cli.round_cases import of_round
 from gpusft._cli.search_cases import of_hashing, peel
-from gpusft._cli.tone_cases import of_rows
+from gpusft._cli.tone_cases import descent, of_rows
 
 WIDE = (5, 7, 9, 11, 13, 16, 17, 19, 23, 29, 31, 37, 41, 43)
 
@@ -34,6 +34,9 @@ EDGES = [
     c.expand(2, 3, "UU", 1, True), c.expand(9, 5, "WUW", 2), c.expand(9, 5, "WUW", 2, True),
     c.expand(70, 259, "RCUR"), c.expand(99, 33, "RUC", 5, True), c.expand(70, 3, "CWRW", 6),
     c.expand(99, 31, "WRWU", 1, True), c.expand(9, 5, "WRC", 17, True), c.expand(9, 5, "RC", 33),
+    c.polynomials(0, [1], False), c.polynomials(3, [0], False), c.polynomials(1, [0, 1], True),
+    c.polynomials(259, [0, 2, 9], False, True), c.polynomials(9, [3, 4, 30], True, True),
+    c.polynomials(9, [1, 7], False), c.polynomials(9, [2, 257], True),  # the switch to angles
     c.window(0, 4, 5, 2), c.window(1, 1, 1, 1), c.window(2, 77, 53, 6),
     c.window(1, 40, 127, 2), c.window(1, 40, 129, 2),
     c.window(1, 3, 513, 2), c.window(1, 2, 4097, 1),
@@ -49,6 +52,10 @@ ROUNDS = [
 TONES = [
     *of_rows(0, 1, 5, 1, True), *of_rows(2, 1, 3, 0, False), *of_rows(1, 1, 1, 1, False),
     *of_rows(3, 1, 1031, 4, True), *of_rows(2, 3, 70, 7, False), *of_rows(2, 2, 513, 2, True),
+    descent(0, 1, 9, 1, True), descent(2, 1, 9, 0, False), descent(1, 1, 16, 1, False),
+    descent(3, 1, 517, 4, True), descent(3, 2, 70, 3, False), descent(2, 1, 99, 3, True, steps=0),
+    descent(2, 1, 99, 3, False, steps=1), descent(2, 2, 70, 3, True, uniform=False),
+    descent(1, 1, 300, 33, False, steps=1),  # the switch to steps that the host steers
 ]  # fmt: skip
 SEARCH = [
     *of_hashing(0, 2, "WWW"), *of_hashing(4, 0, "WWW"), *of_hashing(1, 1, "W"),

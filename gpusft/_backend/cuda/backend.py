@@ -1,10 +1,11 @@
 """CuPy, with a raw kernel for each stage. The sources are in ``kernels/``."""
 
+import gc
 import importlib
 import math
 import threading
 from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +14,13 @@ import numpy as np
 from ..._arguments import integer
 from ..._arrays import Device, UserArray
 from .. import phasors
-from ..expansion import Expansion
+from ..expansion import MOST_CHEBYSHEV, Expansion, steps_of
 from ..layouts import Folds, LineBatch
 from ..portable import INLIER_RADIUS, Backend, T
 from ..spelling import Coded, Unknowns
 from ..symmetry import Symmetry
 from ..transfer import to_host
-from . import devices
+from . import devices, memory
 from .fft import Transforms, scratch_bytes
 from .hashing import Card, CudaHashing
 from .launch import MAX_THREADS, CudaArray, launch, launch_each, power_of_two, shared_limit
@@ -50,7 +51,7 @@ class CudaBackend(Backend):
         devices.check_compiles(self.cupy, self.id)
         xp = importlib.import_module("array_api_compat.cupy")
         super().__init__(xp, self.cupy.cuda.Device(self.id), max_memory)
-        with self.activate():
+        with self.current():
             self.max_memory = devices.memory_budget(self.cupy, max_memory)
 
     def line_bytes(self, size: int) -> int:
@@ -64,11 +65,23 @@ class CudaBackend(Backend):
         return CudaSinusoids(self, self.cupy, self.id)
 
     def activate(self) -> AbstractContextManager[object]:
+        return memory.on_card(self.cupy, self.id, self.max_memory)
+
+    def current(self) -> AbstractContextManager[object]:
         context: AbstractContextManager[object] = self.cupy.cuda.Device(self.id)
         return context
 
+    def free_idle(self) -> None:
+        with suppress(RuntimeError), self.current():  # after a fault, every call on a card fails
+            self.cupy.fft.config.get_plan_cache().clear()
+            gc.collect()  # plans and their work areas may sit in cycles
+            self.cupy.get_default_memory_pool().free_all_blocks()
+
+    def users_turn(self) -> AbstractContextManager[object]:
+        return memory.outside_budget()
+
     def synchronize(self) -> None:
-        with self.activate():
+        with self.current():
             self.cupy.cuda.get_current_stream().synchronize()
 
     def kept(self, series: Expansion, name: Hashable, make: Callable[[], T]) -> T:
@@ -86,15 +99,30 @@ class CudaBackend(Backend):
         found: T = tables[name]
         return found
 
-    def describe(self) -> str:
-        """The card and the versions, for bug reports."""
+    def properties(self) -> dict[str, Any]:
+        """The card and the versions, in JSON values."""
         runtime = self.cupy.cuda.runtime
         card = runtime.getDeviceProperties(self.id)
+        return {
+            "name": card["name"].decode(),
+            "architecture": f"sm_{card['major']}{card['minor']}",
+            "bytes": card["totalGlobalMem"],
+            "cupy": self.cupy.__version__,
+            "driver": runtime.driverGetVersion(),
+            "runtime": runtime.runtimeGetVersion(),
+        }
+
+    @staticmethod
+    def in_words(card: dict[str, Any]) -> str:
+        """The `properties` of a card."""
         return (
-            f"{card['name'].decode()}, sm_{card['major']}{card['minor']}, "
-            f"{card['totalGlobalMem'] / 2**30:.1f} GiB, CuPy {self.cupy.__version__}, "
-            f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"
+            f"{card['name']}, {card['architecture']}, {card['bytes'] / 2**30:.1f} GiB, "
+            f"CuPy {card['cupy']}, driver {card['driver']}, runtime {card['runtime']}"
         )
+
+    def describe(self) -> str:
+        """The card and the versions, for bug reports."""
+        return self.in_words(self.properties())
 
     def owns(self, value: object) -> bool:
         return isinstance(value, self.cupy.ndarray)
@@ -103,8 +131,10 @@ class CudaBackend(Backend):
         """Also makes the array contiguous, as the kernels need it."""
         if not self.owns(value):
             value = np.asarray(to_host(value), dtype=dtype, order="C")
-        elif value.device.id != self.id:
+        elif value.data.device_id != self.id:
             value = self._from_another_card(value)
+        elif value.flags.c_contiguous and (dtype is None or value.dtype == dtype):
+            return value
         with self.activate():
             return self.cupy.asarray(value, dtype=dtype, order="C")
 
@@ -269,6 +299,18 @@ class CudaBackend(Backend):
         with self.activate():
             terms = self._floats(k), self._complexes(coefficients)
             return Sums(self, self.cupy, self.id).of_waves(*terms, x, self._roots)
+
+    def polynomials(
+        self, t: CudaArray, recurrence: np.ndarray | None, degrees: np.ndarray,
+        derivative: bool = False,
+    ) -> CudaArray:  # fmt: skip
+        top = int(degrees[-1])
+        with self.activate():
+            if top == 0 or (recurrence is None and top > MOST_CHEBYSHEV):
+                return super().polynomials(t, recurrence, degrees, derivative)
+            return Sums(self, self.cupy, self.id).polynomials(
+                self._floats(t), steps_of(recurrence, top), degrees, derivative, self._roots
+            )
 
     def _expand(self, series: Expansion, x: CudaArray, gradient: bool) -> CudaArray:
         self._roots = self.kept(series, "roots", lambda: self._complexes(phasors.table()))

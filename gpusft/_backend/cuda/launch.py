@@ -5,11 +5,12 @@ every launch is checked here against the signature that the kernel's own source 
 """
 
 import re
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -36,6 +37,11 @@ class Parameter:
     name: str
     dtype: np.dtype
     pointer: bool
+    label: str
+
+    @cached_property
+    def scalar(self) -> type | None:
+        return None if self.pointer else int if self.dtype.kind == "i" else float
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,7 @@ def kernels() -> dict[str, Kernel]:
             words = [re.findall(r"\w+", re.sub(r"\bconst\b", "", p)) for p in text.split(",")]
             pointers = ["*" in p for p in text.split(",")]
             parameters = tuple(
-                Parameter(w[-1], _DTYPES[w[0]], pointer)
+                Parameter(w[-1], _DTYPES[w[0]], pointer, f"{name}: {w[-1]}")
                 for w, pointer in zip(words, pointers, strict=True)
             )
             found[name] = Kernel(name, path.name, parameters)
@@ -91,12 +97,10 @@ def shared_limit(cupy: ModuleType, device_id: int) -> int:
     return int(runtime.deviceGetAttribute(attribute, device_id))
 
 
-def _checked(
-    cupy: ModuleType, device_id: int, where: str, parameter: Parameter, value: object
-) -> object:
+def _checked(cupy: ModuleType, device_id: int, parameter: Parameter, value: object) -> object:
+    where = parameter.label
     if not parameter.pointer:
-        accepted = int | np.integer if parameter.dtype.kind == "i" else float
-        if not isinstance(value, accepted):
+        if not isinstance(value, (int, np.integer) if parameter.dtype.kind == "i" else float):
             raise TypeError(f"{where} must be a {parameter.dtype} scalar, got {value!r}")
         return parameter.dtype.type(value)  # raises if it does not fit
     if not isinstance(value, cupy.ndarray):
@@ -105,7 +109,7 @@ def _checked(
         raise TypeError(f"{where} must have dtype {parameter.dtype}, got {value.dtype}")
     if not value.flags.c_contiguous:
         raise ValueError(f"{where} must be contiguous, got strides {value.strides}")
-    if value.size and value.device.id != device_id:
+    if value.size and value.data.device_id != device_id:
         raise ValueError(f"{where} is on device {value.device.id}, not on {device_id}")
     return value
 
@@ -114,7 +118,7 @@ def launch(
     cupy: ModuleType,
     device_id: int,
     name: str,
-    *args: object,
+    *args: Any,
     blocks: int,
     threads: int,
     shared: int = 0,
@@ -123,21 +127,30 @@ def launch(
     parameters = kernels()[name].parameters
     if len(args) != len(parameters):
         raise TypeError(f"{name} takes {len(parameters)} arguments, got {len(args)}")
-    values = tuple(
-        _checked(cupy, device_id, f"{name}: {parameter.name}", parameter, value)
-        for parameter, value in zip(parameters, args, strict=True)
-    )
+    values = []
+    for parameter, value in zip(parameters, args, strict=True):  # the usual kinds need no call
+        if type(value) is parameter.scalar:
+            values.append(parameter.dtype.type(value))
+        elif (
+            type(value) is cupy.ndarray and parameter.pointer and value.dtype is parameter.dtype
+            and value.flags.c_contiguous and value.data.device_id == device_id
+        ):  # fmt: skip
+            values.append(value)
+        else:
+            values.append(_checked(cupy, device_id, parameter, value))
     if blocks < 0 or not 0 < threads <= MAX_THREADS or threads & (threads - 1):
         raise ValueError(f"{name}: cannot launch {blocks} blocks of {threads} threads")
-    if not 0 <= shared <= (limit := shared_limit(cupy, device_id)):
+    limit = shared_limit(cupy, device_id) if shared > _STATIC_SHARED else _STATIC_SHARED
+    if not 0 <= shared <= limit:
         raise ValueError(f"{name}: {shared} bytes of shared memory, but the card has {limit}")
     if blocks == 0:  # CuPy would launch one block all the same
         return
-    with cupy.cuda.Device(device_id):
+    is_current = cupy.cuda.runtime.getDevice() == device_id
+    with nullcontext() if is_current else cupy.cuda.Device(device_id):
         kernel = _compiled(cupy, name)
         if shared > _STATIC_SHARED:
             kernel.max_dynamic_shared_size_bytes = limit
-        kernel((min(blocks, MAX_BLOCKS),), (threads,), values, shared_mem=shared)
+        kernel((min(blocks, MAX_BLOCKS),), (threads,), tuple(values), shared_mem=shared)
 
 
 def launch_each(cupy: ModuleType, device_id: int, items: int, name: str, *args: object) -> None:
