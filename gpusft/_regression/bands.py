@@ -10,7 +10,7 @@ from enum import Enum
 
 import numpy as np
 
-from .._backend import to_host
+from .._backend import SIGNIFICANCE, to_host
 from .._spaces import RowIndex, distinct_rows, unique_rows
 from . import least_squares
 from .basis import Basis
@@ -132,8 +132,7 @@ def fit_band(residual: Residual, candidates: Candidates) -> Band:
         if _error(residual) < last / 2:  # a close fit is dear, so a rough one must earn it
             least_squares.fit_and_prune(residual, 1e-5)
     if _error(residual) < first / _GAIN:
-        # Of so many candidates, chance gives none more.
-        least_squares.fit_and_prune(residual, least=math.log(len(tiles) + len(residual.terms)) + 4)
+        least_squares.fit_and_prune(residual, least=SIGNIFICANCE)  # a block brings its empty places
         return Band.FITTED
     if buckets is not None:
         residual.correct(terms, slice(None), buckets)

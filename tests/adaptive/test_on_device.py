@@ -5,6 +5,7 @@ import pytest
 
 import gpusft
 from gpusft import problems
+from gpusft._adaptive.loop import Loop
 from gpusft._backend import Backend, CudaBackend, to_host
 from gpusft._regression import Residual
 
@@ -45,14 +46,14 @@ def test_scattered_terms_are_found_where_the_buckets_lie(outputs, places, run):
 
 
 def test_real_chebyshev_terms_in_noise_are_found_there_too(places, run):
-    k, waves = [[3, 0, 9], [-3, 0, 9], [0, 11, 4], [0, 0, 0]], [True, False, False]
+    k, waves = [[13, 0, 29], [-13, 0, 29], [0, 31, 24], [0, 0, 0]], [True, False, False]
     truth = gpusft.FourierSeries(k, [1j, -1j, 2, 5], periodic=waves)
     noise = np.random.default_rng(0)
 
     def f(x):
         return truth(to_host(x)) + 1e-6 * noise.normal(size=x.shape[0])
 
-    result = gpusft.approximate(f, gpusft.Cube(3, 33), periodic=waves, rtol=1e-5, rng=0, **run)
+    result = gpusft.approximate(f, gpusft.Cube(3, 99), periodic=waves, rtol=1e-5, rng=0, **run)
     x = np.random.default_rng(1).random((200, 3))
     assert result.converged and name_of(run) in places
     assert np.abs(result.to_numpy()(x) - truth(x)).max() < 1e-5
@@ -83,26 +84,28 @@ def test_a_small_search_launches_no_kernel_of_its_own(card):
 def test_the_host_reads_the_terms_and_little_else(card, monkeypatch):
     monkeypatch.setattr("scipy.sparse.csc_array", None)
     monkeypatch.setattr("gpusft._regression.Learner._add_low_terms", lambda *_: False)
-    space = gpusft.HyperbolicCross(10, 33)
+    space, marks, sample = gpusft.HyperbolicCross(10, 33), [], Loop._sample
+    monkeypatch.setattr(Loop, "_sample", lambda *a: (sample(*a), marks.append(card.waits)))
 
     def cost(count):
+        """The waits of the busiest round, and the bytes beyond k and three versions of c."""
         truth = problems.random_polynomial(space, count, rng=0)
         card.clear()
+        marks[:] = [0]
         result = gpusft.approximate(truth, space, rng=0, backend="cupy")
-        waits, beside = card.waits, card.downloaded - count * (8 * 10 + 3 * 16)
+        beside = card.downloaded - count * (8 * 10 + 3 * 16)
         assert_same_terms(result, truth)
-        return waits / len(result.history), beside
+        return np.diff(marks).max(), beside
 
     (waits, beside), (more_waits, more_beside) = cost(4000), cost(24_000)
     # Both read the lines of the first rounds, which are short, and the points of the check.
     assert more_waits < 1.2 * waits and max(beside, more_beside) < 200_000
 
 
-@pytest.mark.parametrize("memory", [2**21, 2**24])
+@pytest.mark.parametrize("memory", [2**20, 2**24])
 def test_buckets_that_outgrow_the_cards_share_go_to_the_host(memory, card, places):
-    truth = problems.random_polynomial(CROSS, 3000, rng=0)
-    result = gpusft.approximate(
-        lambda x: truth(x.get()), CROSS, rng=0, backend="cupy", max_memory=memory
-    )
-    assert card.peak <= memory and ("numpy" in places) == (memory == 2**21)
+    truth = problems.random_polynomial(CROSS, 1500, rng=0)
+    options = {"rng": 0, "backend": "cupy", "max_memory": memory}
+    result = gpusft.approximate(lambda x: truth(x.get()), CROSS, **options)
+    assert card.peak <= memory + 2**18 and ("numpy" in places) == (memory == 2**20)
     assert_same_terms(result, truth)

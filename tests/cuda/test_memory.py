@@ -31,13 +31,17 @@ def paper(algorithm, sft):
     return call
 
 
-def transform(function, shape, terms, **given):
+def transform(function, shape, terms, on_card=False, **given):
+    """A small search in an array of the host would stay there. The call returns what it uploads."""
+
     def call(**options):
         truth = problems.random_polynomial(gpusft.Cube(len(shape), shape[0]), terms, rng=0)
         spectrum = np.zeros(shape, complex)
         spectrum[tuple(truth.frequencies.T)] = truth.coefficients
         a = np.fft.ifftn(spectrum, norm="forward")
+        a = select_backend("cupy").cupy.asarray(a) if on_card else a
         assert_same_terms(function(a, terms, **given, **options), truth)
+        return a.nbytes * on_card
 
     return call
 
@@ -64,11 +68,12 @@ CALLS = {
     "two_dim_dft, sparse": (paper(gpusft.two_dim_dft, gpusft.NonequispacedSFT(0.3)), 8),
     "phase_encoding, discrete": (paper(gpusft.phase_encoding, gpusft.DiscreteSFT()), 2),
     "two_dim_dft, dense": (paper(gpusft.two_dim_dft, gpusft.DenseFFT()), 8),
-    "sparse_fft": (transform(gpusft.sparse_fft, (2**21,), 300), 4),
+    "sparse_fft": (transform(gpusft.sparse_fft, (2**21,), 300, on_card=True), 4),
     "sparse_fft, dense": (transform(gpusft.sparse_fft, (65521,), 3, sft=gpusft.DenseFFT()), 10),
-    "sparse_fftn": (transform(gpusft.sparse_fftn, (1024, 1024), 100), 4),
+    "sparse_fftn": (transform(gpusft.sparse_fftn, (1024, 1024), 100, on_card=True), 4),
     "sparse_fftn, dense": (transform(gpusft.sparse_fftn, (500, 500), 5000), 8),
     "approximate": (approximate, 4),
+    "approximate, all on the card": (approximate, 8),
     "fit": (fit, 8),
     "find_tones": (find_tones, 8),
 }
@@ -77,7 +82,7 @@ CALLS = {
 @pytest.mark.parametrize("name", CALLS)
 def test_the_pool_holds_no_more_than_max_memory(name, card):
     (call, mib), before = CALLS[name], card.allocated[0]
-    call(backend="cupy", max_memory=mib * MIB, rng=0)
+    before += call(backend="cupy", max_memory=mib * MIB, rng=0) or 0
     assert mib * MIB / 8 < card.held - before <= mib * MIB
 
 

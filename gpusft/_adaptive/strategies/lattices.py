@@ -82,7 +82,11 @@ class LatticeSearch:
                 return
             # The tail of a fair model only looks like scattered terms. Unless a budget allows more,
             # stake no more on that than the model has cost.
-            if learner.explained > 0.5 and not (progress.goal.max_samples or found.sparse):
+            # Without a model, a few heavy buckets on a floor of terms may be chance too.
+            doubtful = (
+                not progress.goal.max_samples if learner.explained > 0.5 else found.share < 0.6
+            )
+            if doubtful and not found.sparse:
                 allowance = min(allowance, residual.count)
             yield from self._identify(found, allowance)
         if learner.fit.estimate > aim and learner.mode is Mode.LEAST_SQUARES:
