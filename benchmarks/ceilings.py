@@ -88,7 +88,7 @@ def _fit(form: str, rows: int) -> Case:
 
 # For each call: its title, its problem, and its sizes with the ceiling that each must reach.
 CALLS: dict[str, tuple[str, Callable[[int], Case], dict[int, float | None]]] = {
-    "approximate": ("approximate, {:,} terms", _approximate, {100: None, 1000: None, 10**4: 3}),
+    "approximate": ("approximate, {:,} terms", _approximate, {1000: None, 10**4: 3, 50_000: None}),
     "sparse_fft": ("sparse_fft, {:,} tones in 2**26", _vector, {50: None, 1000: None, 5000: 5}),
     "sparse_fftn": ("sparse_fftn, {:,} tones in 8192²", _array, {50: None, 1000: None, 5000: None}),
     "real_tones": (

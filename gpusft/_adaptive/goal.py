@@ -49,6 +49,11 @@ class Goal:
         """The estimate that earns a check. It is lower without rtol, as exact terms allow that."""
         return self.rtol or DEFAULT_RTOL / 100
 
+    @property
+    def exact(self) -> float:
+        """An error so far below the aim that its digits repay no work."""
+        return min(self.aim, DEFAULT_RTOL / 100) / 100
+
     def is_met_by(self, other: "Goal") -> bool:
         """Whether a result that has converged for the `other` goal does for this one."""
         allowed = self.terms == other.terms and other.form in (self.form, "series")

@@ -187,9 +187,14 @@ class Learner:
         self._keep(np.concatenate([estimate.errors for estimate in estimates]), mode)
         self._covariances = [estimate.covariances for estimate in estimates]
 
-    def fit_least_squares(self, final: bool = False) -> None:
-        """Fit the terms that need no prior. During a run the next fit corrects this one."""
+    def fit_least_squares(self, final: bool = False, exact: float = 0.0) -> None:
+        """Fit the terms that need no prior. During a run the next fit corrects this one.
+
+        A great many terms stay as peeling read them, if their error is below `exact` already.
+        """
         self.drop_prior_terms()
+        if least_squares.is_dear(self.residual) and self.fit.estimate < exact:
+            return
         least_squares.fit_and_prune(self.residual, 1e-5 if final else least_squares.TOLERANCE)
 
     def trust_prior(self) -> None:

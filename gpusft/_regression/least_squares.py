@@ -24,6 +24,11 @@ def _unnoticed(residual: Residual) -> float:
     return _BLUR * (float(power(terms.c)[terms.varying].sum()) + residual.noise())
 
 
+def is_dear(residual: Residual) -> bool:
+    """Whether a fit takes longer than the rest of a round."""
+    return len(residual.terms) * len(residual.lines) > _CHEAP_FIT
+
+
 def _operator(residual: Residual) -> Operator:
     t = residual.t
     if len(t) <= 0.02 * residual.count:  # so few loose points are not worth their dense matrix
@@ -51,7 +56,7 @@ def _refit(residual: Residual, tolerance: float) -> None:
     if operator.loose.stop:
         values = place.xp.concat([values, place.asarray(residual.misses(operator.loose) + 0j)])
     least = tolerance * ROUNDING * residual.mean_square
-    if len(terms) * len(residual.lines) > _CHEAP_FIT:  # the last digit would take most of the steps
+    if is_dear(residual):  # the last digit would take most of the steps
         least += _unnoticed(residual)
     rounding = np.full(values.shape[1], least * residual.count / values.shape[1])
     change, left = _solve(operator, values, rounding, tolerance)

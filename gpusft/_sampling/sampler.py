@@ -8,7 +8,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from .._arrays import Array
-from .._backend import Buckets, LineBatch, backend_for_lines, spans, to_host
+from .._backend import Backend, Buckets, LineBatch, backend_for_lines, spans, to_host
 from .._inputs import Domain
 from .._progress import progress_bar
 from .._random import random_generator
@@ -197,9 +197,11 @@ class Sampler:
     def _ask(self, lines: LineBatch, index: Array | None = None) -> OnLines | None:
         return self._cache.ask_lines(lines, to_host(index)) if self._cache else None
 
-    def _nodes(self, lines: LineBatch, index: Array | slice) -> Array:
-        t = self.backend.nodes(lines.z, lines.shifts, int(lines.sizes[0]), index)
-        return self.domain.from_torus(self.backend, t)
+    def _nodes(self, lines: LineBatch, index: Array | slice, on: Backend | None = None) -> Array:
+        on = on or self.backend
+        return self.domain.from_torus(
+            on, on.nodes(lines.z, lines.shifts, int(lines.sizes[0]), index)
+        )
 
     def _nodes_at(self, lines: LineBatch, rows: np.ndarray) -> np.ndarray:
         return np.asarray(to_host(self._nodes(lines, slice(0, int(lines.sizes[0]))))[rows])
@@ -250,7 +252,9 @@ class Sampler:
         if not self._whole and sum(lines.total for lines in lattices) <= self._block:
 
             def make() -> Array:
-                return backend.join(self._nodes(s, slice(0, int(s.sizes[0]))) for s in lattices)
+                on = backend_for_lines(backend, sum(lines.total for lines in lattices))
+                nodes = (self._nodes(s, slice(0, int(s.sizes[0])), on) for s in lattices)
+                return backend.asarray(on.join(nodes))
 
             joined = OnLines.join([p for p in asked if p is not None]) if self._cache else None
             values, first = self._evaluator.at(make(), make, joined), 0

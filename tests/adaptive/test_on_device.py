@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import gpusft
 from gpusft import problems
@@ -81,25 +82,37 @@ def test_a_small_search_launches_no_kernel_of_its_own(card):
     assert not any(card.kernels[name] for name in ("read_buckets", "scatter", "gather", "tally"))
 
 
+def test_a_fit_in_noise_builds_no_matrix_on_the_host(card, monkeypatch):
+    sizes, build = [0], scipy.sparse.csc_array
+    monkeypatch.setattr(
+        scipy.sparse,
+        "csc_array",
+        lambda *a, shape: sizes.append(shape[1]) or build(*a, shape=shape),
+    )
+    truth = problems.random_polynomial(CROSS, 1000, rng=0)
+    f = problems.noisy(truth, 100, rng=0)
+    result = gpusft.approximate(lambda x: f(x.get()), CROSS, rtol=1e-4, rng=0, backend="cupy")
+    assert_same_terms(result, truth, 1e-4)
+    assert card.kernels["gather"] and max(sizes) < 100  # the first rounds may try a few low terms
+
+
 def test_the_host_reads_the_terms_and_little_else(card, monkeypatch):
-    monkeypatch.setattr("scipy.sparse.csc_array", None)
-    monkeypatch.setattr("gpusft._regression.Learner._add_low_terms", lambda *_: False)
     space, marks, sample = gpusft.HyperbolicCross(10, 33), [], Loop._sample
     monkeypatch.setattr(Loop, "_sample", lambda *a: (sample(*a), marks.append(card.waits)))
 
     def cost(count):
-        """The waits of the busiest round, and the bytes beyond k and three versions of c."""
+        """The waits of the busiest round, and the bytes beyond the result."""
         truth = problems.random_polynomial(space, count, rng=0)
         card.clear()
         marks[:] = [0]
         result = gpusft.approximate(truth, space, rng=0, backend="cupy")
-        beside = card.downloaded - count * (8 * 10 + 3 * 16)
+        beside = card.downloaded - count * (8 * 10 + 16)
         assert_same_terms(result, truth)
         return np.diff(marks).max(), beside
 
-    (waits, beside), (more_waits, more_beside) = cost(4000), cost(24_000)
+    (waits, beside), (more_waits, more_beside) = cost(12_000), cost(60_000)
     # Both read the lines of the first rounds, which are short, and the points of the check.
-    assert more_waits < 1.2 * waits and max(beside, more_beside) < 200_000
+    assert more_waits < 1.2 * waits and more_beside < 1.2 * beside < 500_000
 
 
 @pytest.mark.parametrize("memory", [2**20, 2**24])

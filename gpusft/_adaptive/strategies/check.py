@@ -97,7 +97,7 @@ class Check:
     def prepare(self) -> None:
         """Finish a fit by least squares, which stops short during a run."""
         if self.learner.residual.on_lines and self.learner.mode is Mode.LEAST_SQUARES:
-            self.learner.fit_least_squares(final=True)
+            self.learner.fit_least_squares(final=True, exact=self._goal.exact)
 
     def review(self) -> tuple[Result, Validation]:
         """The series and its errors on the points at hand, without paying for any."""

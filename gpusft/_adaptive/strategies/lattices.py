@@ -88,7 +88,7 @@ class LatticeSearch:
             )
             if doubtful and not found.sparse:
                 allowance = min(allowance, residual.count)
-            yield from self._identify(found, allowance)
+            yield from self._identify(found, allowance, progress.goal.exact)
         if learner.fit.estimate > aim and learner.mode is Mode.LEAST_SQUARES:
             learner.refit(patient=not self._cluster_left)
 
@@ -128,14 +128,14 @@ class LatticeSearch:
         slight = (aim / 30) ** 2 * float(self._learner.fit.variances.min())
         return levels(self._lattices, lattice, slight)
 
-    def _identify(self, sought: Levels, allowance: int) -> Requests[None]:
+    def _identify(self, sought: Levels, allowance: int, exact: float) -> Requests[None]:
         residual, trusted = self._residual, self._learner.mode is Mode.TRUSTED
         samples, terms, noise = residual.count, int(residual.terms.free.sum()), residual.noise()
         found, self._cluster_left = yield from identify(
             self._lattices, sought, self._rng, allowance, once=trusted
         )
         if residual.count > samples or found:
-            self._refit()
+            self._refit(exact)
         if found and trusted:
             self._peel_again()
         # A frequency beyond the box is unreadable, or is misread and explains next to nothing.
@@ -169,11 +169,11 @@ class LatticeSearch:
         self._learner.refit()
         return True
 
-    def _refit(self) -> None:
+    def _refit(self, exact: float = 0.0) -> None:
         if self._learner.mode is Mode.TRUSTED:
             self._learner.fit_prior()
         else:
-            self._learner.fit_least_squares()
+            self._learner.fit_least_squares(exact=exact)
 
     def _peel_again(self) -> None:
         """Each fit lowers the floor for the next reading, and later ones add little."""
