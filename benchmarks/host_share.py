@@ -112,10 +112,9 @@ def _run(case: Case, backend: str) -> tuple[Any, float]:
 
 
 def _beyond(result: Any) -> int:
-    """The bytes to the host, less one copy each of the result's frequencies and coefficients."""
+    """The bytes to the host, less those of the result's frequencies and coefficients."""
     arrays = (getattr(result, name, np.empty(0)) for name in ("frequencies", "coefficients"))
-    sizes = sorted((array.nbytes for array in arrays), reverse=True)
-    return card.downloaded - sum(map(min, sizes, sorted(card.downloads.elements(), reverse=True)))
+    return max(card.downloaded - sum(array.nbytes for array in arrays), 0)
 
 
 def measure(case: Case) -> Share:

@@ -89,7 +89,7 @@ def test_a_fit_in_noise_builds_no_matrix_on_the_host(card, monkeypatch):
         "csc_array",
         lambda *a, shape: sizes.append(shape[1]) or build(*a, shape=shape),
     )
-    truth = problems.random_polynomial(CROSS, 1000, rng=0)
+    truth = problems.random_polynomial(CROSS, 2500, rng=0)
     f = problems.noisy(truth, 100, rng=0)
     result = gpusft.approximate(lambda x: f(x.get()), CROSS, rtol=1e-4, rng=0, backend="cupy")
     assert_same_terms(result, truth, 1e-4)
@@ -101,18 +101,18 @@ def test_the_host_reads_the_terms_and_little_else(card, monkeypatch):
     monkeypatch.setattr(Loop, "_sample", lambda *a: (sample(*a), marks.append(card.waits)))
 
     def cost(count):
-        """The waits of the busiest round, and the bytes beyond the result."""
+        """The waits of the busiest round, and the bytes of a round beyond the result."""
         truth = problems.random_polynomial(space, count, rng=0)
         card.clear()
         marks[:] = [0]
         result = gpusft.approximate(truth, space, rng=0, backend="cupy")
         beside = card.downloaded - count * (8 * 10 + 16)
         assert_same_terms(result, truth)
-        return np.diff(marks).max(), beside
+        return np.diff(marks).max(), beside / len(marks)
 
     (waits, beside), (more_waits, more_beside) = cost(12_000), cost(60_000)
-    # Both read the lines of the first rounds, which are short, and the points of the check.
-    assert more_waits < 1.2 * waits and more_beside < 1.2 * beside < 500_000
+    # A round reads a short line, or the sums of the 1,300 low terms that might start the prior.
+    assert more_waits < 1.2 * waits and max(beside, more_beside) < 30_000
 
 
 @pytest.mark.parametrize("memory", [2**20, 2**24])

@@ -39,7 +39,7 @@ class CudaBackend(Backend):
     series are `kept` for the stream that uploaded them.
     """
 
-    least_buckets = 2**12
+    least_buckets = 2**13
 
     def __init__(self, device: Device = None, max_memory: int | None = None) -> None:
         self.cupy, count = devices.import_cupy()
