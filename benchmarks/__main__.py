@@ -14,7 +14,7 @@ from gpusft._backend import CudaBackend, select_backend
 USUAL = ["paper", "speed", "adaptive", "scaling", "vectors", "lattices", "engineering"]
 USUAL += ["arrays", "tones", "checkpoints", "release", "first_calls"]
 LONG = ["surrogates", "tables", "public_tables", "form_times", "honesty", "peers", "figures"]
-LONG += ["single_point", "ceilings"]
+LONG += ["single_point", "large", "ceilings"]
 ON_GPU = ["paper", "speed", "adaptive", "scaling", "vectors", "arrays", "tones", "figures"]
 
 

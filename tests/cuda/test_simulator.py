@@ -247,6 +247,6 @@ def test_the_clock_counts_the_devices_work_once_and_copies_are_listed(cupy, card
     card.clock = lambda: next(ticks)
     card.clear()
     card.timed(a.get)()  # which calls the runtime
-    assert card.seconds == 1 and card.downloads == {800: 1}
+    assert card.seconds == 1 and card.downloaded == 800
     a.get()
-    assert card.seconds > 1 and card.downloads == {800: 2}
+    assert card.seconds > 1 and card.downloaded == 1600

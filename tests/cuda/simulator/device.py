@@ -35,7 +35,6 @@ class Card:
         self.places = set()  # each (device, stream) that was given work; the default stream is 0
         self.waits = 0  # times that the host waited for a device
         self.uploaded = self.downloaded = 0  # bytes
-        self.downloads = Counter()  # the copies to the host, by their bytes
         self.unordered_copies = 0  # from another card, while that one was busy
         self.peak = 0  # the most bytes of one device's memory pool that were in use at once
         self.held = 0  # the most that one device had from cudaMalloc, when that was last called

@@ -186,7 +186,6 @@ def cudaMemcpyAsync(to: c_void_p, source: c_void_p, size: c_size_t, kind: c_int,
     card.uploaded += size * (kind == _TO_DEVICE)
     if kind == _TO_HOST:
         card.downloaded += size
-        card.downloads[size] += 1
     if kind != _TO_DEVICE and (busy := {d for d, _ in card.busy.copy()} - {card.current.device}):
         card.unordered_copies += bool(busy.intersection(_owners(source)))
     ctypes.memmove(to, source, size)
