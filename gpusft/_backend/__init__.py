@@ -6,8 +6,10 @@ from .cpu import CpuBackend, available_memory, fft_cost, load_kernels, processor
 from .cuda import CudaBackend
 from .descent import collided
 from .expansion import Expansion
+from .floors import Floors, quiet
 from .group import Group
 from .hashing import Hashing
+from .judging import EFFICIENCY, NEAR, Grid, Judgement, refined, thresholds
 from .layouts import Buckets, Folds, LineBatch, spans
 from .library import DEFAULT_MEMORY
 from .linalg import (
@@ -38,8 +40,10 @@ __all__ = [
     "BLOCK",
     "CELL",
     "DEFAULT_MEMORY",
+    "EFFICIENCY",
     "HOST",
     "MOST_REPEATS",
+    "NEAR",
     "SIGNIFICANCE",
     "SPREAD",
     "WAVE_WORK",
@@ -54,9 +58,12 @@ __all__ = [
     "Device",
     "Entries",
     "Expansion",
+    "Floors",
     "Folds",
+    "Grid",
     "Group",
     "Hashing",
+    "Judgement",
     "Limits",
     "LineBatch",
     "Namespace",
@@ -91,9 +98,12 @@ __all__ = [
     "prime_factors",
     "processor",
     "qr",
+    "quiet",
+    "refined",
     "select_backend",
     "solve_lower",
     "spans",
     "squares",
+    "thresholds",
     "to_host",
 ]

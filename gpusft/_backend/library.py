@@ -83,6 +83,10 @@ class Library:
         parts = list(parts)
         return parts[0] if len(parts) == 1 else self.xp.concat(parts, axis=axis)
 
+    def largest(self, score: Array, count: int) -> Array:
+        """The columns of each row's `count` largest entries, in no particular order."""
+        return self.xp.argsort(-score, axis=-1)[..., : min(count, score.shape[-1])]
+
     def cis(self, turns: Array) -> Array:
         """Return ``exp(2πi·turns)``."""
         xp = self.xp

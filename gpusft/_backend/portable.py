@@ -84,10 +84,6 @@ class Backend(Library):
         """Return ``use(item)`` for each item. A backend may work while the next one is made."""
         return [use(item) for item in items]
 
-    def largest(self, score: Array, count: int) -> Array:
-        """The columns of each row's `count` largest entries, in no particular order."""
-        return self.xp.argsort(-score, axis=-1)[..., : min(count, score.shape[-1])]
-
     def nodes(self, z: np.ndarray, shifts: np.ndarray, size: int, index: Array | slice) -> Array:
         """Points `index` of each line, as ``(lines·points, d)``. `z` lies in ``[0, size)``."""
         xp = self.xp

@@ -14,6 +14,7 @@ import numpy as np
 from .._arguments import frozen
 from .._arrays import Array
 from .descent import Descent
+from .judging import PEAKS, PROMISING, Grid, Judge, Judgement, buckets_near
 from .layouts import spans
 from .library import Library
 from .times import Entries, Times
@@ -216,3 +217,35 @@ class Sinusoids:
         means = xp.mean(xp.reshape(logs[:, : whole * BLOCK], (rows, whole, BLOCK)), axis=2)
         last = xp.mean(logs[:, whole * BLOCK :], axis=1, keepdims=True)
         return xp.max(heights, axis=2), places, xp.concat([means, last], axis=1)
+
+    def judge(
+        self, spectra: Array, squares: Array, lagged: Array, grid: Grid, facts: np.ndarray,
+        tones: np.ndarray,
+    ) -> Judgement:  # fmt: skip
+        """What the `spectra` of residuals show, and how the tones that left them stand out.
+
+        `squares` are those of `residual`, and `lagged` sums each entry times the one before.
+        `tones` is ``(rows, slots, 2)``: f, and whether the slot is used. `facts` is ``(rows, 7)``:
+        the sums of the squared and of the plain weights; the independent bins in two blocks, or 0
+        if the noise is judged over the whole row; the white level for each unit of `squares`, with
+        these tones and with one more; and the bins that this level is as good as, likewise.
+        """
+        backend, xp, (rows, size) = self.backend, self.xp, spectra.shape
+
+        def picked(at: Array) -> Array:
+            flat = xp.reshape(at, (rows, at.shape[1] * at.shape[2]))
+            return xp.reshape(xp.take_along_axis(spectra, flat, axis=1), at.shape)
+
+        heights, places, logs = self.peaks(spectra, wrap=not grid.real)
+        floors = xp.exp(logs + np.euler_gamma)  # noise has an exponential power
+        blocks = np.minimum(np.arange(0, size, CELL) // BLOCK, logs.shape[1] - 1)
+        promising = heights > PROMISING * xp.take(floors, backend.asarray(blocks), axis=1)
+        top = backend.largest(xp.where(promising, heights, heights * 1e-40), PEAKS)
+        places = xp.take_along_axis(places, top, axis=1)
+        if grid.real:
+            places = xp.where(places == 0, 1, xp.where(places == size - 1, size - 2, places))
+        is_peak = xp.astype(xp.take_along_axis(heights, top, axis=1) > 0, xp.float64)
+        around = picked((places[:, :, None] + backend.arange(-1, 2)) % size) * is_peak[:, :, None]
+        near = picked(backend.asarray(buckets_near(tones[..., 0], grid)))
+        judge = Judge(grid, facts, tones, to_host(floors), BLOCK / grid.size)
+        return judge.run(*(to_host(a) for a in (squares, lagged, places, around, near)))

@@ -20,7 +20,7 @@ from .._univariate import DiscreteSFT, NonequispacedSFT
 from . import cases
 from .round_cases import of_round
 from .search_cases import of_hashing, peel
-from .tone_cases import descent, of_rows
+from .tone_cases import descent, judging, of_rows
 
 T = TypeVar("T")
 
@@ -71,6 +71,7 @@ def _checks(algorithms: bool) -> Iterator[tuple[str, Callable[[Backend], Outcome
     shapes = ((2**26,), (2**15,)), ((256,) * 3, (256, 16)), ((2**17,), (2**14,))
     rounds = [case for sides, sizes in shapes for case in of_round(sides, sizes, 100 * LINES)]
     tones = [*of_rows(2 * LINES, 1, 4096, 5, True), descent(2 * LINES, 1, 1024, 5, True)]
+    tones.append(judging(2 * LINES, 1024, 5, True))
     search = of_hashing(1000, 8 * LINES, "W" * 10) + of_hashing(300, LINES, "WCCW", 2, real=True)
     search.append(peel(300 * LINES, "W" * 10, HyperbolicCross(10, 33)))
     search.append(peel(20 * LINES, "WCW", HyperbolicCross(3, 129), 2, True, 160, 3))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Array
-from .._backend import Backend, Entries, Times, pairs, to_host
+from .._backend import Backend, Entries, Grid, Times, pairs, to_host
 from .._random import random_generator
 from .cases import Case, OnDevice, Outputs
 
@@ -49,6 +49,23 @@ def descent(
     arguments = entries, np.arange(rows)[::-1].copy(), given[::-1].copy(), limits, steps
     shape = f"{rows}x{segments}x{width}, {tones} {'real' if real else 'complex'}"
     return ToneCase("descend", shape + " weighted" * (not uniform) + f" in {steps}", arguments)
+
+
+def judging(rows: int, span: int, tones: int, real: bool) -> Case:
+    """Red noise with some sharp peaks. Every second row is judged as a whole."""
+    rng, grid = random_generator([rows, span, tones]), Grid(span, 2 * span, real)
+    buckets = np.arange(span + 1 if real else 2 * span)
+    spectra = rng.normal(size=(rows, len(buckets), 2)) @ np.array([1, 1j])
+    spectra *= 1 + 200 / (20 + np.minimum(buckets, 2 * span - buckets))
+    spectra *= (1 + 30 * (rng.random(spectra.shape) < 0.01)) / grid.size
+    squares = rng.uniform(5, 9, rows)
+    lagged = squares * rng.uniform(0, 0.8, rows) * (1 if real else np.exp(0.5j))
+    facts = rng.uniform(0.5, 1, (rows, 7)) * [span, span, 60, 1 / span, 1 / span, span, span]
+    facts[1::2, 2] = 0
+    f = rng.uniform(0 if real else -0.8, 0.8, (rows, tones)) ** 5
+    given = np.stack([f, rng.random(f.shape) < 0.8], axis=2)
+    arguments = *map(OnDevice, (spectra, squares, lagged)), grid, facts, given
+    return ToneCase("judge", f"{rows}x{span}, {tones} {'real' if real else 'complex'}", arguments)
 
 
 def of_rows(rows: int, segments: int, width: int, tones: int, real: bool) -> list[Case]:

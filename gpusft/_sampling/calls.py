@@ -44,8 +44,12 @@ class Caller:
         again: Callable[[], Array],
         deliver: Callable[[int, Array], None],
         opening: bool = False,
+        copy: bool = True,
     ) -> None:
-        """Deliver (first row, values) after each call. `again` makes `x` anew."""
+        """Deliver (first row, values) after each call. `again` makes `x` anew.
+
+        Without `copy`, the values last only until `deliver` returns.
+        """
         (count, dim), done = x.shape, 0
         if not self._vectorized:
             for row in range(count):
@@ -53,17 +57,17 @@ class Caller:
             return
         while done < count:
             for rows in cut(done, count, self._step, dim, opening):
-                if (values := self._attempt(x[rows, :])) is None:
+                if (values := self._attempt(x[rows, :], copy)) is None:
                     del x  # the failed call may have written over it
                     x, opening = again(), False
                     break
                 deliver(done, values)
                 done = rows.stop
 
-    def _attempt(self, x: Array) -> Array | None:
+    def _attempt(self, x: Array, copy: bool) -> Array | None:
         """None if memory ran out. By then the traceback has let go of the function's arrays."""
         try:
-            return call(self._f, self._backend, x, True)
+            return call(self._f, self._backend, x, True, copy)
         except Exception as error:
             if x.shape[0] == 1 or not out_of_memory(error):
                 raise

@@ -98,15 +98,22 @@ class Evaluator:
 
     def _in_one_check(self, x: Array, again: Points) -> Array:
         """The calls of a block are queued on the device without a wait between them."""
-        parts: list[Array] = []
+        xp, count = self._backend.xp, x.shape[0]
+        block: Array | None = None
 
-        def deliver(_first: int, values: Array) -> None:
+        def deliver(first: int, values: Array) -> None:
+            nonlocal block
             self._check_outputs(values, again)
-            parts.append(values)
+            if block is None:
+                block = self._backend.zeros((count, values.shape[1]), values.dtype)
+            elif block.dtype != values.dtype:
+                block = xp.astype(block, xp.complex128, copy=False)
+            block[first : first + values.shape[0], :] = values
 
-        self._caller.run(x, again, deliver)
-        self._accept(0, values := self._backend.join(parts), again, None)
-        return values
+        self._caller.run(x, again, deliver, copy=False)
+        assert block is not None
+        self._accept(0, block, again, None)
+        return block
 
     def _evaluate(self, x: Array, again: Points, places: Places | None) -> Array:
         parts: dict[int, Array] = {}

@@ -53,14 +53,20 @@ def widened(backend: Backend, raw: Array, real: bool) -> Array:
     return backend.asarray(raw) if ready else clean(backend, raw)
 
 
-def call(f: Function, backend: Backend, x: Array, vectorized: bool) -> Array:
-    """The values at `x` as ``(n, m)``. Unless `vectorized`, `x` holds one point."""
-    count = x.shape[0]
+def call(f: Function, backend: Backend, x: Array, vectorized: bool, copy: bool = True) -> Array:
+    """The values at `x` as ``(n, m)``. Unless `vectorized`, `x` holds one point.
+
+    Without `copy` they may lie in the function's buffer, and so last only until its next call.
+    """
+    count, xp = x.shape[0], backend.xp
     with backend.users_turn():
-        raw = f(x if vectorized else x[0, :])
-    if vectorized:
-        check_returned_rows(raw)
-    values = clean(backend, raw)
+        raw: UserArray = f(x if vectorized else x[0, :])
+    if not copy and backend.owns(raw) and raw.dtype in (xp.complex128, xp.float64):
+        values = backend.asarray(raw)
+    else:
+        if vectorized:
+            check_returned_rows(raw)
+        values = clean(backend, raw)
     shape = tuple(values.shape)
     if vectorized and (len(shape) not in (1, 2) or shape[0] != count or 0 in shape):
         raise SampleError(
@@ -73,4 +79,4 @@ def call(f: Function, backend: Backend, x: Array, vectorized: bool) -> Array:
             f"f returned shape {shape} for one point of shape {tuple(x.shape[1:])}; with "
             "vectorized=False it must return a number, or a vector of outputs: reshape to -1."
         )
-    return backend.xp.reshape(values, (count, -1))
+    return values[:, None] if shape == (count,) else xp.reshape(values, (count, -1))

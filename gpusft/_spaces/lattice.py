@@ -12,6 +12,12 @@ from .rows import unique_rows
 _CHECKED_ENTRIES = 2**18  # entries that `check_serves` looks at
 
 
+def _shared(found: np.ndarray) -> np.ndarray:
+    """The values that occur more than once, ascending."""
+    ordered = np.sort(found)
+    return np.asarray(ordered[1:][ordered[1:] == ordered[:-1]])
+
+
 class Rank1Lattice:
     """The points ``(j·z mod size) / size`` for ``j = 0, …, size - 1``.
 
@@ -106,8 +112,7 @@ class Rank1Lattice:
     def _collision(self, k: np.ndarray) -> np.ndarray | None:
         """Two of the distinct rows `k` that share a residue, if there are any."""
         found = residues(k, self._z, self._size)
-        ordered = np.sort(found)
-        shared = ordered[1:][ordered[1:] == ordered[:-1]]
+        shared = _shared(found)
         return k[found == shared[0]][:2] if len(shared) else None
 
 
@@ -133,7 +138,9 @@ def check_serves(lattice: object, space: FrequencySet) -> Rank1Lattice:
         steps = np.arange(-16, 17)[:, None, None] * np.eye(min(space.dim, 64), space.dim, dtype=int)
         near = centre + steps.reshape(-1, space.dim)
         k = np.concatenate([k, near[space._holds(near)]])
-        k = k[unique_rows(k)[0]]
+        found = residues(k, lattice.z, lattice.size)
+        k = k[np.isin(found, _shared(found))]  # few, and most are only drawn twice
+        k = k[unique_rows(k)[0]] if len(k) else k
     if (pair := lattice._collision(k)) is not None:
         raise ValueError(
             f"lattice {lattice!r} does not reconstruct {space!r}: it cannot tell "

@@ -4,6 +4,8 @@ The highest peak need not be the tone: its lobes are nearly as high, and those o
 them. Further tones would then patch up the wrong choice. So a tone is moved to its lobes on trial.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.special
 
@@ -59,9 +61,10 @@ def _trials(
     owners = move[0]
     trial = model[owners]
     slot = np.arange(len(owners)), move[1] // offsets.shape[2]
-    trial.f[slot], trial.c[slot] = _folded(data, f[move], moved[move])
-    trial.held[slot] = False
-    return owners, trial
+    new_f, new_c, held = trial.f.copy(), trial.c.copy(), trial.held.copy()
+    new_f[slot], new_c[slot] = _folded(data, f[move], moved[move])
+    held[slot] = False
+    return owners, replace(trial, f=new_f, c=new_c, held=held)
 
 
 def best_aliases(data: Rows, rows: np.ndarray, model: Model) -> Model:

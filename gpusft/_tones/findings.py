@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._backend import quiet
 from .._verdicts import Doubt
 from .aliases import alias_errors
 from .clouds import LEAST_BLUR
-from .floors import quiet
 from .model import Model, apart
 from .rows import Rows
 from .state import State

@@ -13,10 +13,8 @@ import numpy as np
 import scipy.special
 
 from .._arrays import Array
-from .._backend import Backend, Sinusoids, Times, to_host
+from .._backend import NEAR, Backend, Sinusoids, Times, refined, to_host
 from .._spaces import primes_from
-from .rows import NEAR
-from .survey import refined
 
 WIDTH = 1024
 """The entries of a segment in the first round. Those of later ones have a multiple of it."""

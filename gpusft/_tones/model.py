@@ -1,17 +1,15 @@
 """The tones of a batch of rows, as small arrays on the host."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 
-def _padded(a: np.ndarray, slots: int) -> np.ndarray:
-    return (
-        a
-        if a.shape[1] == slots
-        else np.hstack([a, np.zeros((len(a), slots - a.shape[1]), a.dtype)])
-    )
+def count_true(mask: np.ndarray) -> np.ndarray:
+    """Along the last axis. NumPy's own reductions are slow along a short one."""
+    return np.asarray(mask @ np.ones(mask.shape[-1], np.int64))
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,7 @@ class Model:
     """Each row is its `offset` plus ``Σ c·exp(2πi·f·t)``, of which a real row takes the real part.
 
     t counts from the row's middle, and f is in cycles for each entry. All but the offset are
-    ``(rows, slots)``, and a slot whose c is 0 is empty.
+    ``(rows, slots)``, and a slot whose c is 0 is empty. Models share arrays, which never change.
     """
 
     offset: np.ndarray
@@ -45,20 +43,19 @@ class Model:
 
     @classmethod
     def of(cls, f: np.ndarray, c: np.ndarray) -> Self:
-        zeros = (np.zeros(f.shape) for _ in fields(cls)[4:])
-        return cls(np.zeros(len(f)), f, c, np.zeros(f.shape, bool), *zeros)
+        return cls(np.zeros(len(f)), f, c, np.zeros(f.shape, bool), *np.zeros((7, *f.shape)))
 
     @classmethod
     def empty(cls, rows: int) -> Self:
         return cls.of(np.zeros((rows, 0)), np.zeros((rows, 0), complex))
 
-    @property
+    @cached_property
     def used(self) -> np.ndarray:
         return np.asarray(self.c != 0)
 
-    @property
+    @cached_property
     def counts(self) -> np.ndarray:
-        return np.asarray(np.count_nonzero(self.c, axis=1))
+        return count_true(self.used)
 
     @property
     def power(self) -> np.ndarray:
@@ -66,24 +63,39 @@ class Model:
         return np.asarray(np.abs(self.c) ** 2 / np.maximum(2 * self.size_variance, 1e-300))
 
     @property
-    def _slots(self) -> list[np.ndarray]:
-        return [getattr(self, field.name) for field in fields(self)[1:]]
+    def _slots(self) -> tuple[np.ndarray, ...]:
+        return (
+            self.f, self.c, self.held, self.blur, self.size_variance, self.turn_variance,
+            self.level, self.near, self.background, self.threshold,
+        )  # fmt: skip
 
     def __getitem__(self, rows: np.ndarray) -> "Model":
         """Some rows, strongest first, in as few slots as they need."""
-        order = np.argsort(-np.abs(self.c[rows]), axis=1, kind="stable")
-        order = order[:, : np.count_nonzero(self.c[rows], axis=1).max(initial=0)]
-        return Model(self.offset[rows], *(a[rows[:, None], order] for a in self._slots))
+        sizes = np.abs(self.c.take(rows, axis=0))
+        order = np.argsort(-sizes, axis=1, kind="stable")[
+            :, : count_true(sizes != 0).max(initial=0)
+        ]
+        at = order + sizes.shape[1] * rows[:, None]
+        return Model(self.offset[rows], *(a.take(at) for a in self._slots))
 
     def with_rows(self, rows: np.ndarray, other: "Model") -> "Model":
-        slots, offset = max(self.f.shape[1], other.f.shape[1]), self.offset.copy()
-        offset[rows], arrays = other.offset, [_padded(a, slots).copy() for a in self._slots]
-        for array, new in zip(arrays, other._slots, strict=True):
-            array[rows] = _padded(new, slots)
+        (count, mine), theirs = self.f.shape, other.f.shape[1]
+        if len(rows) == count and theirs >= mine and (rows[1:] > rows[:-1]).all():
+            return other
+        offset, arrays = self.offset.copy(), []
+        offset[rows] = other.offset
+        for old, new in zip(self._slots, other._slots, strict=True):
+            array = np.zeros((count, max(mine, theirs)), old.dtype)
+            array[:, :mine] = old
+            array[rows, :theirs] = new
+            if theirs < mine:
+                array[rows, theirs:] = 0
+            arrays.append(array)
         return Model(offset, *arrays)
 
     def with_tones(self, other: "Model") -> "Model":
-        return Model(self.offset, *map(np.hstack, zip(self._slots, other._slots, strict=True)))
+        pairs = zip(self._slots, other._slots, strict=True)
+        return Model(self.offset, *(np.concatenate(pair, axis=1) for pair in pairs))
 
     def only(self, kept: np.ndarray) -> "Model":
         return replace(self, c=np.where(kept, self.c, 0))

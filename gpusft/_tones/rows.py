@@ -36,9 +36,6 @@ _PLAIN_LOBE = 0.25
 _LOBES, _HIGH_LOBE = 4, 0.2
 """The side lobes that are kept for a row, and the height from which one matters."""
 
-NEAR = 4
-"""In bins."""
-
 
 class Lobes(NamedTuple):
     """The gaps of each row repeat a tone at these `offsets`, times these complex `gains`."""

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from .._backend import NEAR
 from .clouds import dominant, without_clouds
 from .fit import fit
 from .growth import add_bumps, fill, grow
 from .model import apart
 from .pruning import at_half_the_rate
-from .rows import NEAR, Rows
+from .rows import Rows
 from .state import State
 
 _UNEVEN, _TAPER_GAIN, _TAPER_SHARE = 100.0, 8.0, 0.1

@@ -93,7 +93,8 @@ class State:
 
     def with_peaks(self, rows: np.ndarray, model: Model, chosen: np.ndarray) -> Model:
         """Also notes that they have been tried, and frees the tones that were held."""
-        peaks = self.survey.peaks(rows).only(chosen)[np.arange(len(rows))]
+        chosen = chosen[:, : _needed(chosen)]
+        peaks = self.survey.peaks(rows, chosen.shape[1]).only(chosen)[np.arange(len(rows))]
         tried = np.full((len(self._tried), peaks.f.shape[1]), np.nan)
         tried[rows] = np.where(peaks.used, peaks.f, np.nan)
         tried = np.sort(np.hstack([self._tried, tried]), axis=1)
@@ -103,7 +104,8 @@ class State:
 
     def untried(self, rows: np.ndarray, peaks: np.ndarray) -> np.ndarray:
         """Those `peaks` that are more than rounding, and have not failed before."""
-        peaks = peaks & (np.abs(self.survey.c[rows]) > self.faintest(rows)[:, None])
+        n, peaks = _needed(peaks), peaks.copy()
+        peaks[:, :n] &= np.abs(self.survey.c[rows, :n]) > self.faintest(rows)[:, None]
         n, same = _needed(peaks), _SAME * self.data.bin[rows, None, None]
         peaks[:, :n] &= (apart(self.survey.f[rows, :n], self._tried[rows]) < same).sum(2) < _TRIES
         return peaks

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._backend import Entries, Sinusoids
+from .._backend import NEAR, Entries, Sinusoids, thresholds
 from .folding import PEAKS, WIDTH, Folded, Round, offsets_for
 from .model import Model, apart
-from .rows import NEAR, Rows
+from .rows import Rows
 from .source import Source
-from .survey import Survey, thresholds
+from .survey import Survey
 
 _READABLE = 15.0
 """A peak's power over the level, in one segment, from which its phases seldom mislead."""

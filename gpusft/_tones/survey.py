@@ -1,4 +1,4 @@
-"""What a look at the spectrum of a residual shows, and when a peak of it counts."""
+"""What a look at the spectrum of a residual shows."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,34 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .model import Model
-
-_FALSE_ALARMS = 0.005
-"""The chance that a row of white noise has a tone."""
-
-
-def thresholds(bins: float, freedom: np.ndarray) -> np.ndarray:
-    """The power over the level that noise in so many `bins` seldom reaches, at any frequency.
-
-    The level is an estimate, as good as the mean of `freedom` bins, so the ratio follows Fisher's
-    F. Between the bins it has further chances, about as many as its root (Davies's bound).
-    """
-    freedom, ratio = np.maximum(freedom, 0.5), np.float64(10.0)
-    for _ in range(2):
-        chances = max(bins, 1.0) * np.sqrt(ratio / (1 + ratio / freedom))
-        ratio = freedom * np.expm1(np.log(chances / _FALSE_ALARMS) / freedom)
-    return np.asarray(ratio)
-
-
-def refined(y: np.ndarray, turn: float) -> tuple[np.ndarray, np.ndarray]:
-    """The offset and the value of peaks, from parabolas through the three buckets on the last axis.
-
-    A tone's phase falls by `turn` from bucket to bucket, as the FFT's time starts at its first
-    entry. The value has the phase of the middle bucket.
-    """
-    y = y * np.exp(2j * np.pi * turn * np.arange(-1, 2))
-    (a, b, c), (before, top, after) = np.moveaxis(np.abs(y), -1, 0), np.moveaxis(y, -1, 0)
-    x = np.clip((c - a) / np.maximum(2 * (2 * b - a - c), 1e-300), -0.5, 0.5)
-    return x, top + x * (after - before) / 2 + x * x * ((after + before) / 2 - top)
 
 
 class Survey(NamedTuple):
@@ -57,6 +29,7 @@ class Survey(NamedTuple):
     def of(self, rows: np.ndarray) -> "Survey":
         return Survey(*(a[rows] for a in self))
 
-    def peaks(self, rows: np.ndarray) -> Model:
-        """As tones."""
-        return replace(Model.of(self.f[rows], self.c[rows]), level=self.level[rows])
+    def peaks(self, rows: np.ndarray, first: int | None = None) -> Model:
+        """As tones: all of them, or the `first` so many."""
+        f, c, level = (a[rows, :first] for a in (self.f, self.c, self.level))
+        return replace(Model.of(f, c), level=level)

@@ -5,10 +5,23 @@ import re
 import numpy as np
 import pytest
 
-from gpusft._backend import HOST, Backend, Entries, Times, descent, pairs, sinusoids, to_host
+from gpusft._backend import (
+    HOST,
+    Backend,
+    Entries,
+    Times,
+    descent,
+    floors,
+    judging,
+    pairs,
+    sinusoids,
+    to_host,
+)
 from gpusft._backend.cpu import compiled
 from gpusft._backend.cuda import launch
 from gpusft._cli import cases
+
+from ..cuda.edges import TONES
 
 TIMES = Times(np.array([-500, -497, -300]), np.array([3, 2, 1]), 333, 1001)
 T = (TIMES.starts[:, None] + TIMES.strides[:, None] * np.arange(333)).ravel()
@@ -109,3 +122,31 @@ def test_a_descent_ends_at_the_true_tones_also_past_steps_that_fail(real, backen
     assert np.abs(found[..., 0] - f).max() < 1e-11
     assert np.abs(found[..., 1] + 1j * found[..., 2] - c).max() < 1e-8
     assert np.allclose(found[0, 1:, 4], (1 + real) / 200, rtol=0.02)  # a lone tone's variance
+
+
+@pytest.mark.parametrize("case", [case for case in TONES if case.operation == "judge"], ids=str)
+def test_the_compiled_judge_matches_its_portable_twin(case):
+    """It takes single precision, as the compiled peaks do."""
+    spectra, squares, lagged, *rest = (getattr(a, "array", a) for a in case.arguments)
+    spectra, portable = spectra.astype(np.complex64), Backend(np, "cpu").sinusoids(0)
+    expected = portable.judge(spectra.astype(complex), squares, lagged, *rest)
+    found = HOST.sinusoids(2**30).judge(spectra, squares, lagged, *rest)
+    assert cases.difference(list(expected), list(found)) <= 1e-12
+
+
+def test_the_judges_repeat_the_constants():
+    pytest.importorskip("numba")
+    known, twin = vars(sinusoids) | vars(floors) | vars(judging), compiled.load("sinusoids").judging
+    text = launch.source("judging.cu")
+    for name in [
+        "CELL",
+        "BLOCK",
+        "PEAKS",
+        "NEAR",
+        "PROMISING",
+        "EFFICIENCY",
+        "FALSE_ALARMS",
+        "STEEPEST",
+    ]:
+        assert known[name] == float(re.search(rf"\b{name} = ([\d.e-]+)", text)[1])
+        assert name == "PEAKS" or known[name] == getattr(twin, name)

@@ -4,7 +4,7 @@ from gpusft import Box, Cube, FrequencyList, HyperbolicCross, L1Ball
 from gpusft._cli import cases as c
 from gpusft._cli.round_cases import of_round
 from gpusft._cli.search_cases import of_hashing, peel
-from gpusft._cli.tone_cases import descent, of_rows
+from gpusft._cli.tone_cases import descent, judging, of_rows
 
 WIDE = (5, 7, 9, 11, 13, 16, 17, 19, 23, 29, 31, 37, 41, 43)
 
@@ -56,6 +56,8 @@ TONES = [
     descent(3, 1, 517, 4, True), descent(3, 2, 70, 3, False), descent(2, 1, 99, 3, True, steps=0),
     descent(2, 1, 99, 3, False, steps=1), descent(2, 2, 70, 3, True, uniform=False),
     descent(1, 1, 300, 33, False, steps=1),  # the switch to steps that the host steers
+    judging(0, 9, 1, True), judging(2, 2, 0, True), judging(2, 9, 1, False),
+    judging(3, 131, 3, False), judging(3, 1031, 5, True), judging(3, 700, 230, False),
 ]  # fmt: skip
 SEARCH = [
     *of_hashing(0, 2, "WWW"), *of_hashing(4, 0, "WWW"), *of_hashing(1, 1, "W"),

@@ -5,6 +5,7 @@ from types import ModuleType
 
 import numpy as np
 
+from ..judging import PEAKS, Grid, Judgement, room, unpacked
 from ..library import Library
 from ..sinusoids import BLOCK, CELL, Sinusoids
 from ..times import Entries, Times
@@ -119,3 +120,18 @@ class CpuSinusoids(Sinusoids):
         places = np.empty(heights.shape, np.int64)
         kernels.peaks(_plain(spectra)[0].view(np.float32), int(wrap), heights, places, logs)
         return heights, places, logs
+
+    def judge(
+        self, spectra: HostArray, squares: HostArray, lagged: HostArray, grid: Grid,
+        facts: np.ndarray, tones: np.ndarray,
+    ) -> Judgement:  # fmt: skip
+        if (kernels := self._kernels) is None or spectra.dtype != np.complex64:
+            return super().judge(spectra, squares, lagged, grid, facts, tones)
+        heights, places, logs = self.peaks(spectra, wrap=not grid.real)
+        peaks, slots = min(heights.shape[1], PEAKS), tones.shape[1]
+        out = np.empty((len(spectra), room(peaks, slots, logs.shape[1])))
+        kernels.judge(
+            *_plain(spectra), *map(int, grid), heights, places, np.exp(logs + np.euler_gamma),
+            *_plain(squares, lagged.astype(complex), facts, tones), peaks, out,
+        )  # fmt: skip
+        return unpacked(out, peaks, slots)

@@ -1,5 +1,6 @@
 """CuPy, with a raw kernel for each stage. The sources are in ``kernels/``."""
 
+import cmath
 import gc
 import importlib
 import math
@@ -173,6 +174,10 @@ class CudaBackend(Backend):
     @cached_property
     def _roots(self) -> CudaArray:
         return self._complexes(phasors.table())
+
+    def all_finite(self, values: CudaArray) -> bool:
+        """A finite sum settles it in one pass. Any other may only have overflowed."""
+        return cmath.isfinite(values.sum().item()) or super().all_finite(values)
 
     def nodes(
         self, z: np.ndarray, shifts: np.ndarray, size: int, index: CudaArray | slice

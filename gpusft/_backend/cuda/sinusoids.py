@@ -1,4 +1,4 @@
-"""Sinusoids on a card: one launch for all rows. The kernels are in ``kernels/sinusoids.cu``."""
+"""Sinusoids on a card: one launch for all rows. The kernels are in ``kernels/``."""
 
 from functools import cached_property
 from types import ModuleType
@@ -6,6 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from .. import phasors
+from ..judging import PEAKS, Grid, Judgement, room, unpacked
 from ..layouts import spans
 from ..library import Library
 from ..sinusoids import BLOCK, CELL, Sinusoids
@@ -133,3 +134,21 @@ class CudaSinusoids(Sinusoids):
         self._each(heights.size, "cell_peaks", *layout, heights, places)
         self._each(logs.size, "block_logs", *layout, logs)
         return heights, places, logs
+
+    def judge(
+        self, spectra: CudaArray, squares: CudaArray, lagged: CudaArray, grid: Grid,
+        facts: np.ndarray, tones: np.ndarray,
+    ) -> Judgement:  # fmt: skip
+        upload, (rows, slots, _) = self.backend.asarray, tones.shape
+        heights, places, logs = self.peaks(spectra := upload(spectra), wrap=not grid.real)
+        scores, peaks = self._empty(heights.shape), min(heights.shape[1], PEAKS)
+        self._each(scores.size, "score_cells", heights, logs, *scores.shape, logs.shape[1], scores)
+        out = self._empty((rows, room(peaks, slots, logs.shape[1])))
+        with self.backend.activate():
+            order = scores.argsort(axis=1) if rows else places
+        self._blocks(
+            rows, peaks + slots, 7 * 8, "judge_peaks", spectra, rows, *map(int, grid), heights,
+            places, order, logs, upload(squares), *self._doubles(lagged),
+            upload(np.hstack([facts, tones.reshape(rows, 2 * slots)])), slots, self._roots, out,
+        )  # fmt: skip
+        return unpacked(to_host(out), peaks, slots)

@@ -7,8 +7,9 @@ that its rounding does not build up.
 import math
 
 import numpy as np
-from numba import complex128, float32, float64, int64
+from numba import complex64, complex128, float32, float64, int64
 
+from . import judging
 from .descent import (
     FIRST_DAMPING,
     LAST_STEP,
@@ -388,3 +389,60 @@ def peaks(
             wide[j], power[size + j] = wrap * power[(j - 2) % size], wrap * power[j % size]
         _cell_peaks(wide, tops, heights[row], places[row])
         _block_logs(power, raised, logs[row])
+
+
+@kernel(
+    reads(complex64, 2), int64, int64, int64, reads(float64, 2), reads(int64, 2), reads(float64, 2),
+    reads(float64), reads(complex128), reads(float64, 2), reads(float64, 3), int64,
+    writes(float64, 2), fused=False,
+)  # fmt: skip
+def judge(
+    spectra: np.ndarray, span: int, size: int, real: int, heights: np.ndarray, places: np.ndarray,
+    floors: np.ndarray, squares: np.ndarray, lagged: np.ndarray, facts: np.ndarray,
+    tones: np.ndarray, peaks: int, out: np.ndarray,
+) -> None:  # fmt: skip
+    slots, width, turn = tones.shape[1], BLOCK / size, (span - 1) / (2 * size)
+    found, scores, cells = np.empty((peaks, 6)), np.empty(peaks), np.empty(peaks, np.int64)
+    step, side, known, threshold = judging.wave(turn), np.empty(8), np.nan, 0.0
+    for row in range(len(spectra)):
+        line, mine, total, bins = spectra[row], out[row], facts[row, 1], facts[row, 2]
+        unit, white = size**2 / facts[row, 0], squares[row] * facts[row, 3]
+        levels, highest, lowest = mine[5 * peaks + 4 * slots : -2], 0.0, np.inf
+        for block in range(len(levels)):
+            levels[block] = floors[row, block] * unit
+        judging.choose(heights[row], floors[row], scores, cells)
+        for i in range(peaks + slots):
+            if i < peaks:
+                at, x, value = places[row, cells[i]], 0.0, 0j
+                at = max(min(at, len(line) - 2), 1) if real else at
+                if heights[row, cells[i]] > 0:
+                    x, value = judging.refined(line, at, step)
+                phase = at * (span // 2) % size / size + x * (span // 2 / size - turn)
+                c = value * judging.wave(phase) * ((1 + real) * size / total)
+                f, freedom = (at + x) / size - np.rint((at + x) / size), facts[row, 6]
+                level = max(squares[row] - judging.square(c) * total / (1 + real), 0.0)
+                level *= facts[row, 4]
+                found[i, 0], found[i, 1], found[i, 2] = f, c.real, c.imag
+                found[i, 5] = judging.square(value) * unit
+            else:
+                f, freedom = tones[row, i - peaks, 0], facts[row, 5]
+                rho = 0.99 * lagged[row] * (1 / max(squares[row], 1e-300))
+                red = (1 - judging.square(rho)) / judging.square(1 - rho * judging.wave(-f))
+                level = white * max(red, 1.0)
+            if bins > 0:
+                left = judging.share_left(tones[row], width, f, bins)
+                freedom = judging.EFFICIENCY * bins * left
+                level = judging.around(levels, real, width, f) / left**2
+            if freedom != known:
+                known, threshold = freedom, judging.threshold_of(span / (1 + real), freedom)
+            if i < peaks:
+                found[i, 3] = found[i, 5] > threshold * level
+                found[i, 4] = level if bins > 0 else white
+                highest, lowest = max(highest, found[i, 5]), min(lowest, threshold)
+            else:
+                at = 4 * peaks + i
+                far = 3 * judging.background(levels, real, width, f, side) if bins > 0 else level
+                mine[at], mine[at + slots] = level, judging.power_near(line, size, real, f) * unit
+                mine[at + 2 * slots], mine[at + 3 * slots] = min(level, far), threshold
+        judging.write_in_order(found, scores, cells, mine)
+        mine[-2], mine[-1] = white, highest / lowest

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# ``kernels/judging.cu`` and ``cpu/compiled/judging.py`` repeat the first three.
 _SIDES = np.arange(2, 10)
 """The blocks on either side that make up a background."""
 
-_STEEPEST = 3.0
+STEEPEST = 3.0
 """The power of the frequency by which noise may rise towards 0. A random walk's is 2."""
 
 _LAWS = (0, 2, 0.0), (1, 5, 1.0)
@@ -67,7 +68,7 @@ class Floors:
                 high, low = (
                     np.where(f < 0, self.levels[:, [~i]], self.levels[:, [i]]) for i in (near, far)
                 )
-                slope = np.minimum(np.log(high / low) / np.log((far + 0.5) / start), _STEEPEST)
+                slope = np.minimum(np.log(high / low) / np.log((far + 0.5) / start), STEEPEST)
                 rise = (start / np.maximum(np.abs(f) / self.width, 1 / 64)) ** np.maximum(slope, 0)
                 level = np.maximum(level, high * rise * (slope >= least))
         return level
