@@ -148,7 +148,7 @@ def test_earlier_lattices_give_the_buckets_of_the_survey(path):
 
     np.testing.assert_array_equal(search(work, model, path, goal="b"), buckets)
     first = gpusft.read_samples(path)[1][:11]
-    np.testing.assert_allclose(buckets[:11], np.fft.fft(first, axis=0) / 11, atol=1e-14)
+    np.testing.assert_allclose(buckets[:11], np.fft.fft(first, axis=0, norm="ortho"), atol=1e-14)
 
 
 def test_each_damaged_record_costs_only_its_own_samples(path):
