@@ -7,7 +7,7 @@ import numpy as np
 import scipy.spatial
 import scipy.special
 
-from .._inputs import Domain
+from .._inputs import FAR_SCORE, Domain
 from .._regression import MANY_INPUTS, Covariances, Learner, Residual
 from .._spaces import RowIndex, bits
 from .ledger import unseen_rows
@@ -72,8 +72,7 @@ def rare_points(domain: Domain, count: int, rng: np.random.Generator) -> np.ndar
     widened = np.isfinite(risky) & (np.argsort(np.argsort(risky, axis=1), axis=1) < 3)
     widened[::2] |= domain.discrete & ~domain.has_tails
     score = rng.normal(size=risky.shape) * np.where(widened, 2.5, 1.0)
-    score = np.clip(score, -4.5, 4.5)  # the most that a model is asked to survive
-    return domain.quantiles(scipy.special.ndtr(score))
+    return domain.quantiles(scipy.special.ndtr(np.clip(score, -FAR_SCORE, FAR_SCORE)))
 
 
 def unseen(residual: Residual, x: np.ndarray) -> np.ndarray:

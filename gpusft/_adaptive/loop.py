@@ -192,6 +192,7 @@ class Loop:
             unread=self._lattice_search.unread,
             on_lattices=len(residual.lines) > 0,
             scouted=self._scout.learner.residual.taken if self._scout else 0,
+            scout_ahead=bool(self._scout and self._scout.ahead),
             # One more batch would pass the dual solver's limit, unless the given runs already do.
             point_limit=math.inf if len(self._data[0]) > limit else 0.75 * limit,
             unrun=unrun_count(residual.inputs, self._ledger.x),

@@ -36,6 +36,7 @@ class Progress:
     unread: bool = False  # whether the residual is sparse, but not within the set
     on_lattices: bool = False  # whether any have been sampled
     scouted: int = 0  # the samples on lattices in the box of inputs that have none of their own
+    scout_ahead: bool = False  # whether those have begun to explain more than the others
     point_limit: float = math.inf  # the samples from which lattices serve a trusted prior better
     unrun: float = math.inf  # the points of the inputs that have not been run
     exhausted: bool = False  # whether the search for new points has failed
@@ -141,10 +142,10 @@ def reason_to_stop(progress: Progress) -> Stop | None:
 def _patience(progress: Progress) -> int:
     """The samples at which a stalled run without a budget gives up."""
     basis = progress.fit.basis
-    if progress.unread or not basis.domain.is_box:  # no lattice has read it, and no fit holds it
-        samples = 2**12
-    elif progress.explained > 0.5:  # the method suits the function, so a stall means more
-        samples = 2**14
+    if progress.unread or not (basis.domain.is_box or progress.scout_ahead):
+        samples = 2**12  # no lattice has read it, and no fit holds it
+    elif progress.explained > 0.5 or not basis.domain.is_box:
+        samples = 2**14  # the method suits the function, so a stall means more
     else:  # a great many terms look like noise until a lattice has buckets for them
         samples = 2**20
     return min(samples, 16 * basis.size_up_to(samples) + FEW_SAMPLES)  # a small set is done sooner

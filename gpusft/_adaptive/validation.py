@@ -9,7 +9,7 @@ import scipy.special
 
 from .._backend import WAVE_WORK, backend_for, backend_of, to_host
 from .._inputs import Domain
-from .._regression import PRECISION, Learner, Mode
+from .._regression import PRECISION, Learner, Mode, amplification
 from .._sampling import failed_rows
 from .._series import Result, relative_error, spread_errors
 
@@ -91,6 +91,18 @@ def on_all_samples(series: Result, learner: Learner, x: np.ndarray, y: np.ndarra
         shares = _shares(residual.inputs, x[good])
         proven = proven.worst(Validation.of(*predictions(series, x, y), shares))
     return proven
+
+
+def beyond_the_box(validation: Validation, series: Result, learner: Learner) -> Validation:
+    """For a fit on the box of the inputs. No sample shows what its errors become in their tails."""
+    residual = learner.residual
+    if not residual.target:
+        return validation
+    gain = amplification(to_host(series.frequencies), residual.domain, residual.inputs)
+    if (error := max(learner.fit.estimate, PRECISION) * (gain - 1)) <= PRECISION:
+        return validation
+    no = np.zeros(1, bool)
+    return validation.worst(Validation(error, np.full(1, error), no, no))
 
 
 def with_expected(validation: Validation, learner: Learner) -> Validation:

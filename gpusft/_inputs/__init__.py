@@ -3,13 +3,14 @@
 from .aliases import DomainLike, InputsLike, PeriodicLike, TableLike
 from .arrays import plain_array
 from .coordinates import Coordinate
-from .domain import Domain
+from .domain import FAR_SCORE, Domain
 from .labels import check_returned_rows
 from .polynomials import Family
 from .stored import Stored, boxes
 from .table import any_points, column_names, read_data, read_points
 
 __all__ = [
+    "FAR_SCORE",
     "Coordinate",
     "Domain",
     "DomainLike",

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import scipy.special
 
 from .._arguments import INTEGER_LIMIT, frozen
 from .._arrays import Array
@@ -16,6 +17,9 @@ from .coordinates import Coordinate
 from .marginals import Marginal, Uniform, read_inputs, rounded
 from .polynomials import Family
 from .variables import Variable, packed, unpacked
+
+FAR_SCORE = 4.5
+"""The normal score up to which a model is asked to survive."""
 
 
 class Domain:
@@ -115,17 +119,19 @@ class Domain:
         return domain.capped(self.highest[some])
 
     def boxed(self) -> Self:
-        """The variables within their `ranges`, with Chebyshev polynomials in their own coordinates.
+        """The variables up to `FAR_SCORE`, with Chebyshev polynomials in their own coordinates.
 
         Lattices apply there, and find polynomials that the own bases hold. None may be discrete.
         """
         domain, variables = object.__new__(type(self)), {}
+        far = np.outer(np.ones(self.dim), scipy.special.ndtr([-FAR_SCORE, FAR_SCORE]))
+        box = np.where(self.has_tails[:, None], self.quantiles(far.T).T, self.ranges)
         for ell, own in self.variables.items():
-            span = own.coordinate if self.fixed[ell] else own.coordinate.spanning(*self.ranges[ell])
+            span = own.coordinate if self.fixed[ell] else own.coordinate.spanning(*box[ell])
             variables[ell] = Variable(span, Family("chebyshev"))
-        ends = zip(self._distributions(), self.ranges.tolist(), self.fixed, strict=True)
+        ends = zip(self._distributions(), box.tolist(), self.fixed, strict=True)
         marginals = [own if fixed else Uniform(*pair) for own, pair, fixed in ends]
-        domain._assemble(self.ranges.copy(), self.periodic, variables, self.names, marginals)
+        domain._assemble(box, self.periodic, variables, self.names, marginals)
         return domain.capped(self.highest)
 
     def capped(self, highest: np.ndarray) -> Self:

@@ -1,5 +1,7 @@
 """From Chebyshev polynomials on a box to the polynomials of the inputs themselves."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._inputs import Domain, Family
@@ -28,6 +30,25 @@ def connection(family: Family, centre: float, radius: float, top: int) -> np.nda
     return rows
 
 
+def _connections(k: np.ndarray, box: Domain, inputs: Domain) -> Iterator[tuple[int, np.ndarray]]:
+    ends = inputs.standard(box.bounds.T)
+    for ell, variable in inputs.variables.items():
+        if top := int(k[:, ell].max(initial=0)):
+            low, high = ends[:, ell]
+            yield ell, connection(variable.family, (high + low) / 2, (high - low) / 2, top)
+
+
+def amplification(k: np.ndarray, box: Domain, inputs: Domain) -> float:
+    """The largest norm under the `inputs` of these terms of the box, or 1.
+
+    Chebyshev polynomials soar beyond the box, and in a tail so does an error in their coefficients.
+    """
+    norms = np.ones(len(k))
+    for ell, rows in _connections(k * inputs.has_tails, box, inputs):
+        norms *= np.hypot.reduce(rows, axis=1)[k[:, ell]]
+    return float(norms.max(initial=1.0))
+
+
 def rebased(
     k: np.ndarray, c: np.ndarray, box: Domain, inputs: Domain
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -35,12 +56,7 @@ def rebased(
 
     A term becomes all those of lower degree. Where they would be too many, the smallest are lost.
     """
-    ends = inputs.standard(box.bounds.T)
-    for ell, variable in inputs.variables.items():
-        if (top := int(k[:, ell].max(initial=0))) == 0:
-            continue
-        low, high = ends[:, ell]
-        rows = connection(variable.family, (high + low) / 2, (high - low) / 2, top)
+    for ell, rows in _connections(k, box, inputs):
         energy = power(c) + 0.0
         order = np.argsort(-energy, kind="stable")
         order = order[

@@ -133,6 +133,21 @@ def test_scattered_terms_are_found_under_any_continuous_inputs(name):
 
 
 @slow
+def test_a_fit_on_the_box_answers_for_the_tails_beyond_it():
+    """No sample meets them, but they ruin the variance of a Chebyshev series of high degree."""
+
+    def f(x):
+        return np.cos(17 * np.arccos(x[:, 0])) * np.cos(9 * np.arccos(x[:, 1])) + np.sin(
+            3 * x[:, 2]
+        )
+
+    inputs = [BOTH_SIDES, BOTH_SIDES, stats.norm()]
+    result = approximate(f, inputs=inputs, form="series", max_samples=12_000, rng=0)
+    variance = (1 - 1 / (4 * 17**2 - 1)) * (1 - 1 / (4 * 9**2 - 1)) / 4 + (1 - np.exp(-18)) / 2
+    assert abs(result.variance - variance) <= result.variance_error and result.variance < 2
+
+
+@slow
 def test_such_a_run_resumes_from_its_checkpoint_and_beats_the_other_forms(tmp_path):
     inputs, f = SPELLINGS["bounds"]
     options = {"inputs": inputs, "max_samples": 1500, "checkpoint": tmp_path / "run"}

@@ -14,7 +14,7 @@ from ..ledger import Ledger, unseen_rows
 from ..log import log
 from ..room import point_bytes, sample_memory
 from ..stopping import Progress, wants_points
-from ..validation import Validation, on_all_samples, predictions, with_expected
+from ..validation import Validation, beyond_the_box, on_all_samples, predictions, with_expected
 from .protocol import Points, Requests
 
 QUICK_CHECK = 32
@@ -92,7 +92,8 @@ class Check:
     def measure(self, series: Result) -> Validation:
         fresh = Validation.of(*predictions(series, self.held.x, self.held.y))
         proven = on_all_samples(series, self.learner, self.ledger.x, self.ledger.y)
-        return with_expected(fresh.worst(proven), self.learner)
+        validation = beyond_the_box(fresh.worst(proven), series, self.learner)
+        return with_expected(validation, self.learner)
 
     def prepare(self) -> None:
         """Finish a fit by least squares, which stops short during a run."""
@@ -126,7 +127,7 @@ class Check:
             before = self._spent
             wanted = min(self._least_samples(validation), 2 * before)
             yield from self._extend_to(len(self.held.x) + wanted - before)
-            if wanted > self._spent:  # discrete points have repeated, or the budget is spent
+            if wanted > self._spent and self._left() > 0:  # discrete points have repeated
                 x = rare_points(self._domain, 20 * (wanted - self._spent), self._rng)
                 yield from self._run(x, rare, wanted - self._spent)
             if self._spent == before:

@@ -15,7 +15,7 @@ from ..assemble import assemble
 from ..ledger import Ledger
 from ..log import log
 from ..stopping import Progress
-from ..validation import Validation, predictions
+from ..validation import Validation, beyond_the_box, predictions
 from .lattices import LatticeSearch
 from .protocol import Lines, Points, Requests
 
@@ -33,6 +33,7 @@ class Scout:
         rng: np.random.Generator,
     ) -> None:  # fmt: skip
         self._own, self._transform, self.leads = own, transform, False
+        self.ahead = False  # of the first fit, if not yet by enough to lead
         self._x, self._y = ledger.x, ledger.y  # which the second fit has not seen
         self.learner = Learner(own.residual.boxed())
         self.lattices = Lattices(self.learner.residual)
@@ -44,8 +45,10 @@ class Scout:
         if self.leads:
             return
         series = assemble(self.learner, progress.goal, self._y.shape[1])
-        error = float(Validation.of(*predictions(series, self._x, self._y)).spread.max())
+        measured = Validation.of(*predictions(series, self._x, self._y))
+        error = float(beyond_the_box(measured, series, self.learner).spread.max())
         log.debug("the terms on the box miss the earlier points by %.1e", error)
+        self.ahead = error < 0.8 * progress.estimate
         if _LEAD * error < progress.estimate:
             box = self.learner.residual.domain
             inside = ((box.low <= self._x) & (self._x <= box.high)).all(axis=1)
