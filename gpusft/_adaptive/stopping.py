@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._regression import Fit, Mode
+from .._regression import MANY_INPUTS, Fit, Mode
 from .._verdicts import Stop
 from .design import FEW_COMBINATIONS
 from .goal import Goal
@@ -107,6 +107,8 @@ def wants_scout(progress: Progress) -> bool:
     """
     domain = progress.fit.basis.domain
     if domain.is_box or domain.discrete.any() or progress.noisy or not stalled(progress):
+        return False
+    if domain.dim > MANY_INPUTS:  # every sample is kept as a point, which would fill the memory
         return False
     turn = 2 * progress.scouted < progress.samples or progress.estimate > 0.5
     return turn and progress.account.allowance > FEW_SAMPLES

@@ -41,6 +41,7 @@ class Learner:
         self._priors: list[tuple[slice, EmpiricalBayes | Narrowed]] = []  # with their columns
         self._covariances: list[Covariances | None] = []
         self._before_trial: Terms | None = None  # those of least squares, while a trial lasts
+        self._before_pursuit: Terms | None = None  # until new lines have tested it
         self._fit = Fit(
             residual.basis, residual.terms, np.ones(1), residual.squares, Mode.LEAST_SQUARES
         )
@@ -122,9 +123,10 @@ class Learner:
 
     def pursue(self) -> bool:
         """Add neighbours of the terms by stepwise regression, if that cuts the error sharply."""
-        alone = self.mode is Mode.LEAST_SQUARES
+        alone, before = self.mode is Mode.LEAST_SQUARES, self.residual.terms
         if not (alone and pursue(self.residual, self._centred_candidates())):
             return False
+        self._before_pursuit = before
         least_squares.fit_and_prune(self.residual)
         return True
 
@@ -223,7 +225,7 @@ class Learner:
         The prior is trusted if its terms explain a tenth of those lines, and dropped if not.
         """
         residual, total = self.residual, self.residual.lines[-latest:].total
-        errors = residual.energies(residual.buckets[-total:, :]) / total
+        errors, self._before_pursuit = residual.energies(residual.buckets[-total:, :]) / total, None
         if self.mode is not Mode.LEAST_SQUARES:
             shrunk = residual.terms[~residual.terms.free & residual.terms.varying]
             without = residual.scatter(residual.copy_of(latest), shrunk.k, shrunk.c, latest)
@@ -236,16 +238,21 @@ class Learner:
         return np.asarray(errors)
 
     def test_on_points(self, x: np.ndarray, y: np.ndarray) -> None:
-        """End a trial of the prior if the terms before it predict these new points better."""
+        """Undo a trial of the prior, or a pursuit, if the terms before it predict these better."""
         residual, good = self.residual, np.isfinite(y).all(axis=1)
-        if self._before_trial is not None:
-            t, y = residual.domain.standard(x[good]), residual.outputs.columns_of(y[good] + 0j)
-            before, after = (
-                power(y - residual.basis.values(residual.backend, terms.k, terms.c, t)).sum()
-                for terms in (self._before_trial, residual.terms)
-            )
-            if before < after:
-                self._reject_prior()
+
+        def miss(terms: Terms) -> float:
+            t, values = residual.domain.standard(x[good]), residual.outputs.columns_of(y[good] + 0j)
+            found = residual.basis.values(residual.backend, terms.k, terms.c, t)
+            return float(power(values - found).sum())
+
+        if self._before_trial is not None and miss(self._before_trial) < miss(residual.terms):
+            self._reject_prior()
+        # On few lines, the aliases of the true terms may fit exactly.
+        if self._before_pursuit is not None and miss(self._before_pursuit) < miss(residual.terms):
+            residual.replace(self._before_pursuit, residual.data())
+            self._before_pursuit = None
+            self.drop_prior_terms()
 
     def _note_explained(self, errors: np.ndarray) -> None:
         variances = self.fit.variances

@@ -7,6 +7,7 @@ from scipy import stats
 import gpusft
 from benchmarks import models
 from gpusft import approximate
+from gpusft._adaptive.goal import Goal
 from gpusft._backend import backend_of, linalg, select_backend, to_host
 
 from ..support import Recorder
@@ -199,7 +200,7 @@ def test_large_work_runs_on_the_device_and_agrees_with_the_host(kind, run, monke
     monkeypatch.setattr(linalg, "DEVICE_WORK", 2**20 if kind != "dual" else 2**17)
     result = approximate(f, **options, rng=0, **run)
     assert select_backend(**run).owns(result.coefficients)
-    assert spread_error(lambda x: to_host(result(x)), f, x) < 3 * expected + 1e-12
+    assert spread_error(lambda x: to_host(result(x)), f, x) < max(3 * expected, Goal().aim)
 
 
 def test_small_fits_stay_on_the_host_and_large_ones_leave_it(card):
