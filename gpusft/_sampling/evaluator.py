@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, UserArray
 from .._backend import HOST, Backend, LineBatch, spans, to_host
 from .._errors import SampleError
 from .calls import MOST_POINTS, Caller, out_of_memory
@@ -99,7 +99,7 @@ class Evaluator:
     def _in_one_check(self, x: Array, again: Points) -> Array:
         """The calls of a block are queued on the device without a wait between them."""
         xp, count = self._backend.xp, x.shape[0]
-        block: Array | None = None
+        block: UserArray = None  # of CuPy, which unlike some libraries can be written to
 
         def deliver(first: int, values: Array) -> None:
             nonlocal block
@@ -111,9 +111,8 @@ class Evaluator:
             block[first : first + values.shape[0], :] = values
 
         self._caller.run(x, again, deliver, copy=False)
-        assert block is not None
         self._accept(0, block, again, None)
-        return block
+        return cast(Array, block)
 
     def _evaluate(self, x: Array, again: Points, places: Places | None) -> Array:
         parts: dict[int, Array] = {}
