@@ -2,7 +2,7 @@
 // is computed, and what the constants mean.
 #include "common.cuh"
 
-constexpr int CELL = 4, BLOCK = 64, PEAKS = 32, NEAR = 4;
+constexpr int PEAKS = 32, NEAR = 4;
 constexpr double PROMISING = 12.0, EFFICIENCY = 0.75, FALSE_ALARMS = 0.005, STEEPEST = 3.0;
 constexpr double EULER = 0.57721566490153286;
 

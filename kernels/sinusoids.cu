@@ -3,7 +3,6 @@
 // `segments` holds the start and the stride of each.
 #include "common.cuh"
 
-constexpr int CELL = 4, BLOCK = 64;
 constexpr double SILENCE = 1e-60, SHARED = 1e-3, SERIES = 0.005;
 
 INLINE double time_of(const i64* __restrict__ segments, i64 width, i64 j) {

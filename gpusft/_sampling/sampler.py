@@ -56,6 +56,7 @@ class Sampler:
         # An executor gets points, which spread over its workers; whole lattices would not.
         self._whole = hasattr(f, "on_lattices") and domain.is_torus and run.executor is None
         self._block = max(self.backend.block_bytes // (8 * self.dim + 32), 1)
+        self._largest = 0  # of the batches of buckets so far
 
     def __enter__(self) -> Self:
         run = self._run
@@ -286,7 +287,8 @@ class Sampler:
         if self.failures.skip and not self.backend.all_finite(values):
             failed = failed_rows(to_host(values))
             values, holes = np.where(failed[:, None], 0, to_host(values)), np.flatnonzero(failed)
-        on, size = backend_for_lines(self.backend, total), total // lines
+        self._largest = max(self._largest, total)  # a search that has left the host stays away
+        on, size = backend_for_lines(self.backend, self._largest), total // lines
         rows = on.xp.astype(on.asarray(values).T, on.xp.complex128)
         rows = on.fft(on.xp.reshape(rows, (outputs * lines, size)))
         rows *= size**0.5

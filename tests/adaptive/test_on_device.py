@@ -116,9 +116,10 @@ def test_the_host_reads_the_terms_and_little_else(card, monkeypatch):
 
 
 @pytest.mark.parametrize("memory", [2**20, 2**24])
-def test_buckets_that_outgrow_the_cards_share_go_to_the_host(memory, card, places):
+def test_buckets_that_outgrow_the_cards_share_go_to_the_host(memory, card, cupy, places):
+    held = cupy.get_default_memory_pool().used_bytes()  # by earlier tests
     truth = problems.random_polynomial(CROSS, 1500, rng=0)
     options = {"rng": 0, "backend": "cupy", "max_memory": memory}
     result = gpusft.approximate(lambda x: truth(x.get()), CROSS, **options)
-    assert card.peak <= memory + 2**18 and ("numpy" in places) == (memory == 2**20)
+    assert card.peak - held <= memory + 2**18 and ("numpy" in places) == (memory == 2**20)
     assert_same_terms(result, truth)
