@@ -14,7 +14,7 @@ from gpusft._backend import CudaBackend, select_backend
 USUAL = ["paper", "speed", "adaptive", "scaling", "vectors", "lattices", "engineering"]
 USUAL += ["arrays", "tones", "checkpoints", "release", "first_calls"]
 LONG = ["surrogates", "tables", "public_tables", "form_times", "honesty", "peers", "figures"]
-LONG += ["single_point", "large", "ceilings"]
+LONG += ["single_point", "large", "ceilings", "reliability", "dependence", "intervals", "labels"]
 ON_GPU = ["paper", "speed", "adaptive", "scaling", "vectors", "arrays", "tones", "figures"]
 
 
@@ -24,7 +24,7 @@ def main() -> int:
     parser.add_argument("--backend", choices=["numpy", "cupy"], default="numpy")
     parser.add_argument("--runs", type=int, help="figures: runs for every point; the paper has 100")
     parser.add_argument("--resume", action="store_true", help="figures: keep the stored points")
-    parser.add_argument("--tables", type=Path, help="public_tables: the folder that has them")
+    parser.add_argument("--tables", type=Path, help="public_tables, intervals: their folder")
     options = parser.parse_args()
     if unknown := set(options.names) - {*USUAL, *LONG}:
         parser.error(f"unknown benchmarks {sorted(unknown)}; choose from {USUAL + LONG}")
@@ -43,6 +43,7 @@ def main() -> int:
         module = importlib.import_module(f"benchmarks.{name}")
         print(f"\n{name}: {module.__doc__}", flush=True)
         given = {"figures": [options.runs, options.resume], "public_tables": [options.tables]}
+        given["intervals"] = [options.tables]
         module.run(report, *given.get(name, []))
     print(f"\nMissed: {report.missed}" if report.missed else "\nAll targets met.")
     return int(bool(report.missed))

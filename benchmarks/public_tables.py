@@ -5,6 +5,7 @@ Each file has a header, and the output in its last column.
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,17 +26,27 @@ def read(path: Path) -> tuple[np.ndarray, np.ndarray]:
     return frame[inputs].to_numpy(float), frame.iloc[:, -1].to_numpy(float)
 
 
-def _peers(x: np.ndarray, y: np.ndarray, new: np.ndarray) -> list[np.ndarray]:
-    from sklearn.ensemble import GradientBoostingRegressor
+def listed(folder: Path) -> list[Path]:
+    return sorted(p for p in folder.iterdir() if p.suffix in (".csv", ".dat", ".data"))
+
+
+def process(dim: int) -> Any:
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-    rough = kernels.Matern(np.full(x.shape[1], 2.0), (1e-2, 1e4), nu=2.5)
+    rough = kernels.Matern(np.full(dim, 2.0), (1e-2, 1e4), nu=2.5)
     kernel = kernels.ConstantKernel() * rough + kernels.WhiteKernel(1e-2, (1e-10, 10))
-    x, new = ((a - x.mean(axis=0)) / (x.std(axis=0) + 1e-12) for a in (x, new))
-    models = [
-        GaussianProcessRegressor(kernel, normalize_y=True),
-        GradientBoostingRegressor(n_estimators=300, random_state=0),
-    ]
+    return GaussianProcessRegressor(kernel, normalize_y=True)
+
+
+def standardised(x: np.ndarray, new: np.ndarray) -> list[np.ndarray]:
+    return [(a - x.mean(axis=0)) / (x.std(axis=0) + 1e-12) for a in (x, new)]
+
+
+def _peers(x: np.ndarray, y: np.ndarray, new: np.ndarray) -> list[np.ndarray]:
+    from sklearn.ensemble import GradientBoostingRegressor
+
+    x, new = standardised(x, new)
+    models = [process(x.shape[1]), GradientBoostingRegressor(n_estimators=300, random_state=0)]
     return [model.fit(x, y).predict(new) for model in models]
 
 
@@ -73,7 +84,7 @@ def run(report: Report, folder: Path | None) -> None:
     if folder is None:
         raise SystemExit("public_tables needs --tables FOLDER")
     ratios, splits, honest = [], [], []
-    for path in sorted(p for p in folder.iterdir() if p.suffix in (".csv", ".dat", ".data")):
+    for path in listed(folder):
         said, ours, *peers = np.array(
             in_parallel(_split, [(path, s, False) for s in range(SPLITS)])
         ).T

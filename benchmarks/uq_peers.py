@@ -42,7 +42,7 @@ def gaussian_process(model: Model, f: Function, count: int, seed: int) -> Functi
     kernel = kernels.ConstantKernel(1, (1e-3, 1e8)) * smooth + kernels.WhiteKernel(1e-4, (1e-12, 1))
     process = GaussianProcessRegressor(kernel, normalize_y=True)
     process.fit(_standard(model, u, 0.5), f(model.from_unit(u)))
-    return lambda u: process.predict(_standard(model, u, 0.5))
+    return lambda u, **options: process.predict(_standard(model, u, 0.5), **options)
 
 
 @cache

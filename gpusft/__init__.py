@@ -9,9 +9,10 @@
 from . import problems
 from ._adaptive import approximate, fit, suggest
 from ._errors import BackendUnavailableError, NotConvergedWarning, SampleError
+from ._inputs import Inputs
 from ._paper import phase_encoding, two_dim_dft
 from ._sampling import read_samples
-from ._series import FourierSeries, Result, Sobol, load
+from ._series import Estimate, FourierSeries, Result, Sobol, load
 from ._spaces import (
     Box,
     Cube,
@@ -34,10 +35,12 @@ __all__ = [
     "Cube",
     "DenseFFT",
     "DiscreteSFT",
+    "Estimate",
     "FourierSeries",
     "FrequencyList",
     "FrequencySet",
     "HyperbolicCross",
+    "Inputs",
     "L1Ball",
     "NonequispacedSFT",
     "NotConvergedWarning",

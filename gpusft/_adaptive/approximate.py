@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -14,12 +14,14 @@ from .._arguments import integer, real
 from .._arrays import Device, UserArray
 from .._backend import BackendChoice
 from .._errors import warn_not_converged
-from .._inputs import Domain, DomainLike, InputsLike, PeriodicLike, TableLike
+from .._inputs import Domain, DomainLike, Inputs, InputsLike, PeriodicLike, TableLike
 from .._random import Seed
 from .._sampling import Failures, Run, Sampler, Samples
 from .._series import Result, with_record
 from .._spaces import FrequencySet, fingerprint
-from .arguments import read_form, read_runs, read_variables
+from .aim import read_threshold
+from .aimed import AimedLoop
+from .arguments import given_names, read_form, read_runs, read_variables
 from .goal import Goal
 from .loop import Loop
 from .outcome import Outcome
@@ -28,13 +30,14 @@ from .room import require_room
 
 
 def approximate(
-    f: Callable[..., UserArray],
+    f: Callable[..., UserArray | Mapping[str, UserArray]],
     space: FrequencySet | None = None,
     *,
-    inputs: InputsLike | None = None,
+    inputs: InputsLike | Inputs | None = None,
     data: Sequence[TableLike] | None = None,
     failures: Literal["raise", "skip"] = "raise",
     form: Literal["auto", "series"] = "auto",
+    threshold: float | Sequence[float | None] | Mapping[str, float] | None = None,
     terms: int | None = None,
     rtol: float | None = None,
     max_samples: int | None = None,
@@ -63,13 +66,14 @@ def approximate(
     ----------
     f : callable
         Maps ``(n, d)`` float64 points on the backend to ``(n,)`` values, or to ``(n, m)`` for m
-        outputs that then share their samples and frequencies.
+        outputs that then share their samples and frequencies. A dict or a DataFrame also names them.
     space : FrequencySet, optional
         A bound on the frequencies, and on the degrees of variables that are not periodic. It may
         have any size. By default there is none, and d comes from `inputs` or `domain`.
-    inputs : list or mapping, optional
-        For each variable a SciPy distribution, a pair ``(low, high)`` for a uniform one, or a fixed
-        number. A mapping also gives the names. Errors, moments and Sobol indices follow them.
+    inputs : list, mapping or Inputs, optional
+        For each variable a SciPy distribution, a pair ``(low, high)`` for a uniform one, a fixed
+        number, or labels, of which `f` gets the position. A mapping also gives the names, and
+        `Inputs` their dependence. Errors and all statistics follow them.
     data : tuple (x, y), optional
         Runs that exist already: ``(n, d)`` points, and their ``(n,)`` or ``(n, m)`` values, as
         arrays or DataFrames. They count neither in `max_samples` nor in the result's ``samples``.
@@ -81,11 +85,15 @@ def approximate(
         "auto" also tries logarithms, turned coordinates and Gaussian processes, and returns the
         blend that predicts best. The result is a plain series if that ties, and always with
         "series", `space`, `terms`, `domain`, a periodic input or complex values.
+    threshold : float, sequence or mapping, optional
+        Aims the runs at where `f` crosses it, and stops when the probability of that is settled.
+        For several outputs, give a list with None for those that have none, or a mapping by name.
     terms : int, optional
         The most terms to return. By default there is no limit.
     rtol : float, optional
         The relative L² error to reach, and also each output's error over its standard deviation.
-        By default it is 1e-8, and missing it gives no warning.
+        By default it is 1e-8, and missing it gives no warning. With a `threshold` it is how near
+        the probability's bounds must be to its value, by default 0.05.
     max_samples : int, optional
         The most points to hand to `f`, those that measure the error included.
     domain : array_like of shape (d, 2), optional
@@ -156,6 +164,8 @@ def approximate(
     )
     variables = read_variables(space, inputs, domain, periodic)
     goal = replace(goal, form=read_form(form, variables, space, terms))
+    if threshold is not None:
+        goal = replace(goal, threshold=read_threshold(threshold, variables), min_samples=0)
     run = Run(
         backend=backend, device=device, rng=rng, vectorized=vectorized, max_memory=max_memory,
         progress=progress, executor=executor, checkpoint=checkpoint,
@@ -180,18 +190,19 @@ def search(
     require_room(run.backend, goal, variables.dim)
     given, paid = Failures(failures, variables.dim), Failures(failures, variables.dim)
     x, y = read_runs(data, variables, given)
-    doubts = screened(x, y)
-    trusted = x[~doubts.wild], np.where(doubts.marked[:, None], np.nan, y)[~doubts.wild]
+    doubts = screened(variables.one_hot(x), y)
     problem = {"method": "approximate", "space": None if space is None else fingerprint(space)}
     with Sampler(
         f, variables, run, problem, many_outputs=True, space=space, failures=paid
     ) as sampler:
-        sampler.expect_outputs(y)
+        y = sampler.expect_outputs(y, given_names(data, y))
+        trusted = x[~doubts.wild], np.where(doubts.marked[:, None], np.nan, y)[~doubts.wild]
         if goal.max_samples is not None:
             sampler.expect(goal.max_samples)
 
         def loop(goal: Goal, earlier: Samples) -> Outcome:
-            return Loop(sampler, space, goal, trusted, x[doubts.wild]).run(earlier)
+            kind = Loop if goal.threshold is None else AimedLoop
+            return kind(sampler, space, goal, trusted, x[doubts.wild]).run(earlier)
 
         # Another budget changes the course of a run, but one that has converged stays so.
         outcome, last = None, Goal.restored(sampler.last_goal)
@@ -207,4 +218,5 @@ def search(
     message += doubts.told(y, stacklevel=4)
     outliers = np.flatnonzero(doubts.rows)
     record = replace(outcome.record, message=message, failed=given.points, outliers=outliers)
+    record = replace(record, output_names=sampler.output_names)
     return outcome._replace(series=with_record(outcome.series, record), record=record)

@@ -4,7 +4,16 @@ from collections.abc import Sized
 
 import numpy as np
 
-from .._inputs import Domain, DomainLike, InputsLike, PeriodicLike, read_data
+from .._inputs import (
+    Domain,
+    DomainLike,
+    Inputs,
+    InputsLike,
+    PeriodicLike,
+    domain_of,
+    output_names,
+    read_data,
+)
 from .._regression import may_race
 from .._sampling import Failures
 from .._spaces import FrequencySet, checked_space
@@ -24,7 +33,7 @@ def check_space(space: FrequencySet | None, variables: Domain) -> None:
 
 def read_variables(
     space: FrequencySet | None,
-    inputs: InputsLike | None,
+    inputs: InputsLike | Inputs | None,
     domain: DomainLike | None,
     periodic: PeriodicLike | None,
 ) -> Domain:
@@ -34,7 +43,7 @@ def read_variables(
     if inputs is not None and domain is not None:
         raise ValueError("Give inputs or domain, not both: inputs takes (low, high) pairs too.")
     if inputs is not None:
-        variables = Domain.of_inputs(inputs, periodic)
+        variables = domain_of(inputs, periodic)
     elif dim:
         variables = Domain(dim, domain, True if periodic is None else periodic)
     else:
@@ -58,3 +67,9 @@ def read_runs(data: object, domain: Domain, failures: Failures) -> tuple[np.ndar
     x, y = read_data(data, domain)
     failures.note(y, x.__getitem__, "y in row {row} is")
     return x, y
+
+
+def given_names(data: object, y: np.ndarray) -> tuple[str, ...] | None:
+    """Of the outputs of ``data``, which has been read as `y`."""
+    names = output_names(data[1]) if isinstance(data, tuple | list) else None
+    return names if names and len(names) == y.shape[1] else None

@@ -8,6 +8,7 @@ from .._series import (
     Result,
     blend_of,
     blended,
+    dependent,
     integrated,
     leading_terms,
     merged,
@@ -76,13 +77,15 @@ def finished(series: Result, learner: Learner, domain: Domain, spread: np.ndarra
     a blend turns out to be a polynomial, and is returned as that.
     """
     if not (found := blend_of(series)):
-        return series
+        return dependent(series)
     (blend, measure), backend, terms = found, learner.residual.backend, learner.residual.terms
     likely, enough = terms.k[np.argsort(-power(terms.c))], np.minimum(spread, 0.3) / 3
     k, c, exact = expansion(backend, blend, domain, measure, likely, enough)
     expanded = new_result(backend, domain, k, c[:, 0] if c.shape[1] == 1 else c)
     if exact:
-        return expanded
+        return dependent(expanded)
+    if domain.dependence:
+        return dependent(blended(expanded, blend, measure))
     return integrated(blended(expanded, blend, measure), np.maximum(enough, 1e-5) / 10)
 
 

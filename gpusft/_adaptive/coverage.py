@@ -31,8 +31,8 @@ def error_between(
     It is at least how far the `surrogate` is from the process there.
     """
     y, outputs, labels = y[:_ROWS], y.shape[1], settings(x[:_ROWS], domain)
-    points = domain.quantiles(random_generator(0).random((_POINTS, domain.dim)))
-    x = np.vstack([x[:_ROWS], points])
+    points = domain.draw((rng := random_generator(0)).random((_POINTS, domain.dim)), rng)
+    x = domain.one_hot(np.vstack([x[:_ROWS], points]))
     x, drawn = x[:, np.ptp(x, axis=0) > 0], np.arange(len(x)) >= len(y)
     folds = [held[:_ROWS] for held in held_out if 0 < held[:_ROWS].sum() < len(y) - 8]
     if not folds or x.size == 0:

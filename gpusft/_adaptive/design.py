@@ -27,7 +27,7 @@ def _pool(residual: Residual) -> int:
 def latin_hypercube(domain: Domain, count: int, rng: np.random.Generator) -> np.ndarray:
     """Points that each follow the inputs, and together cover each input's range evenly."""
     strata = rng.permuted(np.tile(np.arange(count), (domain.dim, 1)), axis=1).T
-    return domain.quantiles((strata + rng.random(strata.shape)) / count)
+    return domain.draw((strata + rng.random(strata.shape)) / count, rng)
 
 
 def combinations(domain: Domain) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +72,10 @@ def rare_points(domain: Domain, count: int, rng: np.random.Generator) -> np.ndar
     widened = np.isfinite(risky) & (np.argsort(np.argsort(risky, axis=1), axis=1) < 3)
     widened[::2] |= domain.discrete & ~domain.has_tails
     score = rng.normal(size=risky.shape) * np.where(widened, 2.5, 1.0)
-    return domain.quantiles(scipy.special.ndtr(np.clip(score, -FAR_SCORE, FAR_SCORE)))
+    x = domain.draw(scipy.special.ndtr(np.clip(score, -FAR_SCORE, FAR_SCORE)), rng)
+    for ell in domain.ranks if domain.dependence is None else ():  # labels have no tails
+        x[:, ell] = domain.marginals[ell].wide(rng.random(count))
+    return x
 
 
 def unseen(residual: Residual, x: np.ndarray) -> np.ndarray:
@@ -81,7 +84,7 @@ def unseen(residual: Residual, x: np.ndarray) -> np.ndarray:
     return np.asarray(x[unseen_rows(residual.domain.standard(x), seen)])
 
 
-def _beside_failures(residual: Residual, t: np.ndarray) -> np.ndarray:
+def beside_failures(residual: Residual, t: np.ndarray) -> np.ndarray:
     """Whether the nearest run to each standard point failed, or two of the nearest five.
 
     A variable counts in the distance as far as it tells the failed runs from the others.
@@ -105,19 +108,19 @@ def new_points(
 
     They are fewer than `count` only if the inputs have no more values.
     """
-    domain, x = residual.domain, taken
+    domain, x = residual.domain, taken[:0]
     for attempt in range(20):
         u = rng.random((max(count, min(_POOL, _pool(residual))), domain.dim))
         plain = rng.random((len(u), 1)) < 0.3  # the error follows the inputs; the rest is wider
-        drawn = np.where(plain, domain.quantiles(u), domain.wide(u))
+        drawn = np.where(plain, domain.draw(u, rng), domain.wide(u, rng))
         if len(residual.failed) and attempt < 10:
-            drawn = drawn[~_beside_failures(residual, domain.standard(drawn))]
-        if len(x := unseen(residual, np.vstack([x, drawn]))) >= len(taken) + count:
+            drawn = drawn[~beside_failures(residual, domain.standard(drawn))]
+        if len(x := unseen(residual, np.vstack([x, drawn[unseen_rows(drawn, taken)]]))) >= count:
             break
-    return x[len(taken) :][:count]
+    return x[:count]
 
 
-def _greedy(
+def greedy(
     shared: np.ndarray, overlap: np.ndarray, noise: np.ndarray, known: int, count: int
 ) -> list[int]:
     """The points that lower the mean square error most, if the first `known` ones are sampled.
@@ -148,12 +151,14 @@ def _informative(
     count: int,
     rng: np.random.Generator,
     taken: np.ndarray,
+    queued: np.ndarray,
     pending: np.ndarray | None = None,
 ) -> np.ndarray:
     """New points that lower the posterior's mean square error most, chosen from a random pool.
 
     Failed points count as sampled. Else the error that they leave would draw every batch to them.
-    So do the runs that are `pending` for a form. Its `covariances` take the user's coordinates.
+    So do those `taken` that are `queued`, and the runs that are `pending` for a form. Its
+    `covariances` take the user's coordinates.
     """
     best = min(count, 400, residual.backend.host_memory // 2**19 + 20)  # the rest are random
     best = min(best, _pool(residual) // 4)
@@ -161,29 +166,34 @@ def _informative(
     pool, rest = np.split(new_points(residual, size + count - best, rng, taken), [size])
     if len(pool) + len(rest) <= count:
         return np.vstack([pool, rest])
-    known = residual.failed[-300:] if pending is None else np.vstack([pending, taken])[-600:]
+    known = np.vstack([residual.failed[-300:], residual.domain.standard(queued[-300:])])
+    known = known if pending is None else np.vstack([pending, taken])[-600:]
     t = np.vstack([known, residual.domain.standard(pool) if pending is None else pool])
-    chosen = np.array(_greedy(*covariances(t), len(known), best)) - len(known)
+    chosen = np.array(greedy(*covariances(t), len(known), best)) - len(known)
     return np.vstack([pool[chosen], rest, np.delete(pool, chosen, axis=0)])[:count]
 
 
-def next_points(learner: Learner, count: int, aim: float, rng: np.random.Generator) -> np.ndarray:
+def next_points(
+    learner: Learner, count: int, aim: float, rng: np.random.Generator, queued: np.ndarray
+) -> np.ndarray:
     """New points, shared among the leading fits whose outputs have not reached the `aim`.
 
-    They are fewer than `count` only if the inputs have no more values.
+    They are fewer than `count` only if the inputs have no more values. The `queued` points count
+    as run.
     """
-    residual, x, race = learner.residual, learner.residual.t[:0], learner.winner
+    residual, x, race = learner.residual, queued, learner.winner
     forms = race.uncertain(aim) if race else [None]
     priors = [(covariances, race.pending) for covariances in forms if covariances and race]
     plain = [(covariances, None) for covariances in learner.uncertain(aim) if None in forms]
     if residual.domain.discrete.any():  # the prior cannot know what a rare value does
-        x = each_combination(residual.domain, np.vstack([residual.t, residual.failed]), rng)[0]
-        x = np.vstack([x, rare_points(residual.domain, count // 3, rng)])
-        x = unseen(residual, x)[: (count + 1) // 3]
-    shares = np.array_split(range(count - len(x)), len(priors) + len(plain))
+        seen = np.vstack([residual.t, residual.failed, residual.domain.standard(queued)])
+        rare = each_combination(residual.domain, seen, rng)[0]
+        rare = np.vstack([rare, rare_points(residual.domain, count // 3, rng)])
+        x = np.vstack([x, unseen(residual, rare[unseen_rows(rare, x)])[: (count + 1) // 3]])
+    shares = np.array_split(range(len(queued) + count - len(x)), len(priors) + len(plain))
     for (covariances, pending), share in zip([*plain, *priors], map(len, shares), strict=True):
         if share and covariances:
-            x = np.vstack([x, _informative(residual, covariances, share, rng, x, pending)])
+            x = np.vstack([x, _informative(residual, covariances, share, rng, x, queued, pending)])
         elif share:
             x = np.vstack([x, new_points(residual, share, rng, x)])
-    return x
+    return x[len(queued) :]

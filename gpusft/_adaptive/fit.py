@@ -11,10 +11,13 @@ from .._arrays import Device
 from .._backend import BackendChoice
 from .._inputs import (
     Domain,
+    Inputs,
     InputsLike,
     PeriodicLike,
     TableLike,
     column_names,
+    domain_of,
+    found_labels,
     read_points,
 )
 from .._progress import progress_bar
@@ -23,23 +26,30 @@ from .._sampling import Failures, Run
 from .._series import Result, with_record
 from .._spaces import FrequencySet
 from .._verdicts import GUESSED_INPUTS
-from .arguments import check_space, read_form, read_runs
+from .arguments import check_space, given_names, read_form, read_runs
 from .goal import Goal
 from .plausibility import violated_assumptions
 from .table import Table, TableFit
 
 
-def _variables(x: TableLike, inputs: InputsLike | None, periodic: PeriodicLike | None) -> Domain:
-    """Those of `inputs`, or else uniform ones over each column's range. A DataFrame names them."""
+def _variables(
+    x: TableLike, inputs: InputsLike | Inputs | None, periodic: PeriodicLike | None
+) -> Domain:
+    """Those of `inputs`, or else uniform ones over each column's range. A DataFrame names them.
+
+    A column of text has its labels, each as likely as it is frequent.
+    """
     names = column_names(x)
     if inputs is None:
-        if len(points := read_points(x, None, None)) == 0:
+        labels = found_labels(x)
+        points = read_points(x, None, None, {ell: tuple(found) for ell, found in labels.items()})
+        if len(points) == 0:
             raise ValueError("x must have at least one row, got none")
-        ends = zip(points.min(axis=0).tolist(), points.max(axis=0).tolist(), strict=True)
-        inputs = [(low, high) if low < high else low for low, high in ends]
+        ends = enumerate(zip(points.min(axis=0).tolist(), points.max(axis=0).tolist(), strict=True))
+        inputs = [labels.get(ell, (low, high) if low < high else low) for ell, (low, high) in ends]
     if names and isinstance(inputs, list) and len(inputs) == len(names) == len(set(names)):
         inputs = dict(zip(names, inputs, strict=True))
-    return Domain.of_inputs(inputs, periodic)
+    return domain_of(inputs, periodic)
 
 
 def _refuse_outputs(x: np.ndarray, y: np.ndarray, domain: Domain) -> None:
@@ -57,7 +67,7 @@ def fit(
     y: TableLike,
     space: FrequencySet | None = None,
     *,
-    inputs: InputsLike | None = None,
+    inputs: InputsLike | Inputs | None = None,
     periodic: PeriodicLike | None = None,
     form: Literal["auto", "series"] = "auto",
     terms: int | None = None,
@@ -80,14 +90,15 @@ def fit(
     ----------
     x : array_like or DataFrame of shape (n, d)
         A row for each run. If `inputs` has names, a DataFrame's columns are matched to them and
-        any others are ignored. Otherwise its columns give the names.
+        any others are ignored. Otherwise its columns give the names. Text is taken as labels.
     y : array_like or DataFrame of shape (n,) or (n, m)
-        The outputs of the runs, in the same order.
+        The outputs of the runs, in the same order. Any names become the result's ``output_names``.
     space : FrequencySet, optional
         A bound on the degrees and frequencies. By default there is none.
-    inputs : list or mapping, optional
-        For each variable a SciPy distribution, a pair ``(low, high)`` or a fixed number. A mapping
-        also gives the names. By default each is uniform over the range of its column.
+    inputs : list, mapping or Inputs, optional
+        For each variable a SciPy distribution, a pair ``(low, high)``, a fixed number or labels. A
+        mapping also gives the names. By default each is uniform over the range of its column, and
+        all are independent. `Inputs.from_table` follows the rows instead.
     periodic : bool, or sequence of d bools or of names, optional
         The (low, high) inputs in which the model is periodic. By default there are none.
     form : {"auto", "series"}, default "auto"
@@ -119,8 +130,8 @@ def fit(
     Raises
     ------
     ValueError
-        If `x` has NaN, text or a value outside its input's support, or the lengths differ. Without
-        `inputs`, also if a DataFrame `x` holds the output as a column.
+        If `x` has NaN, an unknown label or a value outside its input's support, or the lengths
+        differ. Without `inputs`, also if a DataFrame `x` holds the output as a column.
     SampleError
         If `y` is not finite somewhere; with ``failures="skip"``, in most rows.
 
@@ -143,7 +154,7 @@ def fit(
     check_space(space, domain)
     goal = replace(goal, form=read_form(form, domain, space, terms))
     skipped = Failures(failures, domain.dim)
-    x, y = read_runs((x, y), domain, skipped)
+    x, y = read_runs(data := (x, y), domain, skipped)
     if (rows := len(x)) == 0:
         raise ValueError("x must have at least one row, got none")
     if inputs is None:
@@ -159,4 +170,5 @@ def fit(
         series, record = (job := TableFit(table, space, goal, run, bar.update)).run()
     message = record.message + job.doubts.told(y, stacklevel=3) + notes
     message += GUESSED_INPUTS * (inputs is None)
-    return with_record(series, replace(record, message=message, failed=skipped.points))
+    record = replace(record, message=message, failed=skipped.points)
+    return with_record(series, replace(record, output_names=given_names(data, y)))

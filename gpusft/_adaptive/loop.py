@@ -71,6 +71,8 @@ class Loop:
         self._lattice_search = LatticeSearch(learner, self._lattices, rng)
         self._probe = NoiseProbe(self._lattices, rng)
         planned = planned_points(goal.max_samples, len(data[0]))
+        if goal.threshold is not None:  # the errors are only a rough guide there
+            planned = min(planned or 16, max((goal.max_samples or 200) // 12, 5))
         self._check = Check(learner, self._ledger, goal, planned, sampler.check_rng)
         self._scout: Scout | None = None
         self._doubted = doubted

@@ -10,6 +10,7 @@ from .._sampling import failed_rows
 from .._series import Record, Result
 from .._verdicts import Findings, Stop, of_run
 from .assemble import assemble, finished, flattened
+from .evidence import Miss, runs_of
 from .markers import obvious
 from .stopping import Progress
 from .strategies import Check
@@ -60,6 +61,7 @@ def of_check(
     if flat.any():
         series = flattened(series, flat, residual, goal.terms)
         validation, found = check.measure(series), predictions(series, held.x, held.y)[1]
+    miss = Miss(held.x[~failed_rows(held.y)], truth - found, len(residual.t))
     unfitted = learner.mode is not Mode.LEAST_SQUARES or residual.count == 0
     if stop and unfitted and len(held.x) > residual.count / 100:
         check.release(last=True)
@@ -74,7 +76,8 @@ def of_check(
     if stop:
         runs = np.real(check.ledger.y[~failed_rows(check.ledger.y)])
         findings = replace(findings, markers=[v for y in runs.T for v in obvious(y)])
-    record = replace(_record(findings, history), held_out=(truth, found))
+    runs = runs_of(learner, check.ledger, [miss])
+    record = replace(_record(findings, history), held_out=(truth, found), runs=runs)
     return Outcome(series, record, findings.converged and not stop, findings.points)
 
 

@@ -1,4 +1,4 @@
-"""Whether a table's rows could have come from independent inputs with the given distributions."""
+"""Whether a table's rows could have come from the given inputs."""
 
 import math
 from collections.abc import Callable
@@ -19,6 +19,7 @@ _CORRELATION = 0.5  # weaker dependence is common in small designs, and moves th
 # and to n times a squared correlation, beside the number of pairs of columns.
 _CHANCE_DISTANCE, _CHANCE_UNCOVERED, _CHANCE_CORRELATION = 1.5, 8, 12
 _LEAST_ROWS = 8  # fewer can be in the same order by chance
+_ASSUMED = "The statistics assume independent inputs; Inputs.from_table keeps the dependence."
 
 
 def _labels(domain: Domain, columns: np.ndarray) -> str:
@@ -28,7 +29,7 @@ def _labels(domain: Domain, columns: np.ndarray) -> str:
 
 def _misfits(x: np.ndarray, domain: Domain) -> np.ndarray:
     """The columns that are far from their distribution, beyond what chance explains."""
-    quantiles, far = domain.quantiles(np.outer(_LEVELS, np.ones(domain.dim))), []
+    quantiles, far = domain.ranked(domain.quantiles(np.outer(_LEVELS, np.ones(domain.dim)))), []
     for rows, expected in zip(np.sort(x, axis=0).T, quantiles.T, strict=True):
         below = [np.searchsorted(a, expected, "right") / len(a) for a in (rows, expected)]
         uncovered = np.mean((expected < rows[0]) | (expected > rows[-1]))
@@ -83,7 +84,7 @@ def _strongest(
 
 def violated_assumptions(x: np.ndarray, domain: Domain) -> list[str]:
     """A sentence for each assumption that the rows plainly break."""
-    x, found = x[:: len(x) // _ROWS + 1], []
+    x, found = domain.ranked(x[:: len(x) // _ROWS + 1]), []
     blocks = [np.arange(domain.dim)[part] for part in spans(domain.dim, _COLUMNS)]
     if len(columns := np.concatenate([b[_misfits(x[:, b], domain.of(b))] for b in blocks])):
         found.append(
@@ -91,18 +92,20 @@ def violated_assumptions(x: np.ndarray, domain: Domain) -> list[str]:
             f"{_labels(domain, columns)}. The error is measured where the rows lie, but moments "
             "and indices are taken under the inputs' distributions."
         )
+    if domain.dependence:  # rows that miss it leave gaps, which are measured
+        return found
     correlation, pair = _strongest(_most_dependent, x, blocks)
     chance = math.sqrt((4 * math.log(domain.dim) + _CHANCE_CORRELATION) / len(x))
     if correlation > max(_CORRELATION, min(chance, 0.999)) and len(x) >= _LEAST_ROWS:
         found.append(
             f"Columns {_labels(domain, pair)} are strongly dependent, with a rank correlation of "
-            f"{correlation:.2f}. Moments and Sobol indices assume independent inputs."
+            f"{correlation:.2f}. {_ASSUMED}"
         )
         return found
     joint = _strongest(_jointly_dependent, x, blocks)
     if joint[0] > 1 + _CORRELATION and len(x) >= _LEAST_ROWS:
         found.append(
             f"Columns {_labels(domain, joint[1])} are dependent as a group, though no pair is "
-            "strongly so. Moments and Sobol indices assume independent inputs."
+            f"strongly so. {_ASSUMED}"
         )
     return found

@@ -108,6 +108,8 @@ def wants_scout(progress: Progress) -> bool:
     domain = progress.fit.basis.domain
     if domain.is_box or domain.discrete.any() or progress.noisy or not stalled(progress):
         return False
+    if domain.dependence:  # most of the box is far from the inputs, and f may not run there
+        return False
     if domain.dim > MANY_INPUTS:  # every sample is kept as a point, which would fill the memory
         return False
     turn = 2 * progress.scouted < progress.samples or progress.estimate > 0.5

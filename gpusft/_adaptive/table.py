@@ -11,7 +11,7 @@ from .._inputs import Domain
 from .._random import random_generator
 from .._regression import MANY_INPUTS, Learner, Race, Residual, Terrain
 from .._sampling import Run, failed_rows
-from .._series import Record, Result, new_result
+from .._series import Record, Result, Runs, Test, new_result
 from .._spaces import FrequencySet
 from .._verdicts import TOO_FEW, of_gaps, of_table
 from .assemble import assemble, finished, flattened
@@ -37,6 +37,7 @@ def _told_apart(domain: Domain, x: np.ndarray) -> Domain:
     """
     x = x[:: len(x) // 100_000 + 1]
     highest = np.array([len(np.unique(column)) - 1 for column in x.T])
+    highest[domain.unordered] = np.where(highest > 0, domain.highest, 0)[domain.unordered]
     if len(x) > 20 and domain.dim <= 1000:
         t = domain.standard(x[:2000])
         t = (t - t.mean(axis=0)) / (t.std(axis=0) + 1e-100) * ~domain.periodic
@@ -63,9 +64,9 @@ class TableFit:
     ) -> None:
         self._table, self._space, self._goal, self._advance = table, space, goal, advance
         self._backend, self._rng = run.backend, random_generator(run.seed)
-        self.doubts = screened(table.x, table.y)
+        self.doubts = screened(table.domain.one_hot(table.x), table.y)
         rows = np.flatnonzero(~failed_rows(table.y) & ~self.doubts.rows)
-        point, design = designs(table.x[rows], table.domain)
+        point, design = designs(table.domain.ranked(table.x[rows]), table.domain)
         order, self._folds = folds(point, design, self._rng)
         self._x, self._y = table.x[rows[order]], table.y[rows[order]]
         self._designs = sum(len(np.unique(design[order][held])) for held in self._folds)
@@ -74,6 +75,7 @@ class TableFit:
         distinct = self._x if new.all() else self._x[new]
         self._terrain = Terrain(self._domain, distinct, table.guessed)
         self._tested = np.empty((3, 0, table.y.shape[1]))  # the truth, the prediction, the mean
+        self._unseen: list[np.ndarray] = []  # by each fold's fit
 
     def _learner(self, race: Race | None) -> Learner:
         return Learner(Residual(self._backend, self._domain, self._space, self._rng), race=race)
@@ -85,6 +87,7 @@ class TableFit:
         series = assemble(learner, self._goal, self._y.shape[1])
         found = np.broadcast_arrays(*predictions(series, self._x[held], self._y[held]), series.mean)
         self._tested = np.concatenate([self._tested, found], axis=1)
+        self._unseen.append(unseen)
         return series
 
     def _borne_out(self, series: Result) -> np.ndarray:
@@ -145,6 +148,13 @@ class TableFit:
         )
         return np.asarray(np.fmin(miss, spread) / (spread + 1e-300))
 
+    def _runs(self, misses: np.ndarray) -> Runs | None:
+        if self._domain.dim > MANY_INPUTS:
+            return None
+        each = np.split(misses, np.cumsum([held.sum() for held in self._folds], dtype=int))
+        tests = zip(self._folds, each, self._unseen, strict=False)
+        return Runs.of(self._x, self._y, [Test(self._x[held], a, ~out) for held, a, out in tests])
+
     def run(self) -> tuple[Result, Record]:
         """The surrogate of all trusted rows, and the errors of fits that had not seen some."""
         table, goal, learner = self._table, self._goal, self._fit_all()
@@ -171,5 +181,5 @@ class TableFit:
             len(table.x), validation.error, converged, message, held_out=(truth, found),
             spread_error=np.maximum(validation.spread, between * (not table.guessed)),
             outliers=np.flatnonzero(self.doubts.rows),
-            feared_error=np.maximum(between, self._if_right(series)),
+            feared_error=np.maximum(between, self._if_right(series)), runs=self._runs(truth - found),
         )  # fmt: skip

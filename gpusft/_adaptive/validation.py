@@ -60,7 +60,7 @@ def _shares(domain: Domain, x: np.ndarray) -> np.ndarray:
     """Each of n points stands for 1/n of the inputs, but for no more than its mass or its tail."""
     shares = np.ones(len(x))
     for ell, (values, masses) in domain.outcomes.items():
-        shares *= np.interp(x[:, ell], values, masses)
+        shares *= np.interp(x[:, ell], np.sort(values), masses[np.argsort(values)])
     shares = np.minimum(shares, 1 / len(x))
     if domain.has_tails.any():
         below = scipy.special.ndtr(np.linspace(-6, 6, 49))
@@ -107,6 +107,8 @@ def beyond_the_box(validation: Validation, series: Result, learner: Learner) -> 
 
 def with_expected(validation: Validation, learner: Learner) -> Validation:
     """Random points often miss the corners and tails where the error lies, which a prior knows."""
+    if learner.residual.domain.dependence:  # it knows them for independent inputs
+        return validation
     if learner.winner:
         return replace(validation, spread=np.maximum(validation.spread, learner.winner.expected()))
     if learner.mode is Mode.LEAST_SQUARES or learner.residual.outputs.mixed:

@@ -3,27 +3,28 @@
 from .aliases import DomainLike, InputsLike, PeriodicLike, TableLike
 from .arrays import plain_array
 from .coordinates import Coordinate
+from .dependence import Dependence, borders
 from .domain import FAR_SCORE, Domain
-from .labels import check_returned_rows
+from .inputs import Inputs, domain_of, inputs_of
+from .labels import check_returned_rows, columns_of, warn_caller
+from .marginals import SCORES, Uniform
 from .polynomials import Family
 from .stored import Stored, boxes
-from .table import any_points, column_names, read_data, read_points
+from .table import (
+    any_points,
+    beyond_support,
+    column_names,
+    output_names,
+    read_data,
+    read_pending,
+    read_points,
+)
+from .text import found_labels, unknown_position
 
 __all__ = [
-    "FAR_SCORE",
-    "Coordinate",
-    "Domain",
-    "DomainLike",
-    "Family",
-    "InputsLike",
-    "PeriodicLike",
-    "Stored",
-    "TableLike",
-    "any_points",
-    "boxes",
-    "check_returned_rows",
-    "column_names",
-    "plain_array",
-    "read_data",
-    "read_points",
-]
+    "FAR_SCORE", "SCORES", "Coordinate", "Dependence", "Domain", "DomainLike", "Family", "Inputs",
+    "InputsLike", "PeriodicLike", "Stored", "TableLike", "Uniform", "any_points", "beyond_support",
+    "borders", "boxes", "check_returned_rows", "column_names", "columns_of", "domain_of",
+    "found_labels", "inputs_of", "output_names", "plain_array", "read_data", "read_pending",
+    "read_points", "unknown_position", "warn_caller",
+]  # fmt: skip

@@ -20,10 +20,12 @@ class Family:
 
     Those obey ``b_k p_{k+1} = (t - a_k) p_k - b_{k-1} p_{k-1}`` with ``p_0 = 1``. The kind
     ``"recurrence"`` lists the rows ``(a_k, b_k)``; ``"legendre"`` and ``"hermite"`` have formulas.
+    Those of labels are `unordered`: their degrees from 1 on only number them.
     """
 
     kind: str
     recurrence: np.ndarray | None = None
+    unordered: bool = False
 
     def __post_init__(self) -> None:
         rows = self.recurrence

@@ -12,6 +12,7 @@ from .prior import Prior
 _TAIL = 300  # shells
 _NEGLIGIBLE = 1e-36  # a variance far below rounding
 _MOVES, _MOVE_VARIABLES = 6000, 48  # the steps of one search and their directions, for its time
+_LARGEST = 1024  # members of a shell with labels
 _LONG_ROWS = 128  # variables
 
 ENTRIES = 2**22
@@ -33,13 +34,18 @@ class Tail(NamedTuple):
 
 
 class Candidates:
-    """Shells around a `centre`, which is the origin unless a carrier wave has moved it."""
+    """Shells around a `centre`, which is the origin unless a carrier wave has moved it.
+
+    The functions of an input with labels have no order, so all but the constant share the shell 1.
+    """
 
     def __init__(self, basis: Basis, centre: np.ndarray, entries: int = ENTRIES) -> None:
         self.basis, self.centre, self._periodic = basis, centre, basis.domain.periodic
         roomier = basis.upper - centre >= centre - basis.lower
         self._outward = np.where(roomier | ~self._periodic, 1, -1)
         self._variables = np.flatnonzero((basis.upper > basis.lower) & (basis.domain.highest > 0))
+        self._unordered = basis.domain.unordered
+        self._functions = basis.domain.highest[self._unordered]
         self._origin = np.zeros((1, basis.dim), np.int64)
         self._rows = max(entries // basis.dim, 16)
         self._moves = min(_MOVES, self._rows)
@@ -50,10 +56,13 @@ class Candidates:
         if self.basis.real and self.centre.any():  # the conjugates surround the opposite centre
             mirrored = np.abs(self.basis.domain.mirror(k) - self.centre)
             shells = np.where((mirrored.sum(1) < shells.sum(1))[:, None], mirrored, shells)
+        shells[:, self._unordered] = shells[:, self._unordered] > 0
         return np.asarray(shells)
 
     def _allowed(self, shells: np.ndarray) -> np.ndarray:
         few = np.count_nonzero(shells[:, self._periodic], axis=1) <= MOST_ACTIVE
+        if len(self._unordered):
+            few &= (shells[:, self._unordered] <= 1).all(axis=1) & (self._size(shells) <= _LARGEST)
         return np.asarray(shells[few & self.basis.admits(self.centre + self._outward * shells)])
 
     def _unknowns(self, k: np.ndarray) -> np.ndarray:
@@ -67,11 +76,17 @@ class Candidates:
             flipped = shells[shells[:, variable] != 0]
             flipped[:, variable] *= -1
             shells = np.concatenate([shells, flipped])
+        for variable, count in zip(self._unordered, self._functions.tolist(), strict=True):
+            active = shells[shells[:, variable] != 0].astype(np.int64)
+            shells = np.concatenate([shells, _steps(active, variable[None], [*range(1, count)])])
         return self._unknowns(self.centre + shells)
 
     def _size(self, shells: np.ndarray) -> np.ndarray:
         """The samples that it takes to determine all members of each shell."""
-        return np.asarray(2 ** np.count_nonzero(shells[:, self._periodic], axis=1))
+        size = 2 ** np.count_nonzero(shells[:, self._periodic], axis=1)
+        if len(self._unordered):
+            size = size * np.where(shells[:, self._unordered], self._functions, 1.0).prod(axis=1)
+        return np.asarray(size)
 
     def _leading(self, shells: np.ndarray, count: int) -> np.ndarray:
         """The variables that occur first among ranked shells."""

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from .._arrays import Array
 from .._backend import Backend
+from .names import Names
 from .values import Function, call
 
 MOST_POINTS = 2**17
@@ -42,29 +43,29 @@ class Caller:
         self,
         x: Array,
         again: Callable[[], Array],
-        deliver: Callable[[int, Array], None],
+        deliver: Callable[[int, Array, Names], None],
         opening: bool = False,
         copy: bool = True,
     ) -> None:
-        """Deliver (first row, values) after each call. `again` makes `x` anew.
+        """Deliver (first row, values, names) after each call. `again` makes `x` anew.
 
         Without `copy`, the values last only until `deliver` returns.
         """
         (count, dim), done = x.shape, 0
         if not self._vectorized:
             for row in range(count):
-                deliver(row, call(self._f, self._backend, x[row : row + 1, :], False))
+                deliver(row, *call(self._f, self._backend, x[row : row + 1, :], False))
             return
         while done < count:
             for rows in cut(done, count, self._step, dim, opening):
-                if (values := self._attempt(x[rows, :], copy)) is None:
+                if (found := self._attempt(x[rows, :], copy)) is None:
                     del x  # the failed call may have written over it
                     x, opening = again(), False
                     break
-                deliver(done, values)
+                deliver(done, *found)
                 done = rows.stop
 
-    def _attempt(self, x: Array, copy: bool) -> Array | None:
+    def _attempt(self, x: Array, copy: bool) -> tuple[Array, Names] | None:
         """None if memory ran out. By then the traceback has let go of the function's arrays."""
         try:
             return call(self._f, self._backend, x, True, copy)

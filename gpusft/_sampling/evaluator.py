@@ -11,6 +11,7 @@ from .._errors import SampleError
 from .calls import MOST_POINTS, Caller, out_of_memory
 from .checkpoint import Places, SampleCache
 from .failures import Failures, failed_rows
+from .names import Names, Outputs
 from .run import Run
 from .values import Function, LatticeFunction, clean
 from .workers import Workers
@@ -45,6 +46,8 @@ class Evaluator:
         self.count = 0
         self.outputs = self.known_outputs = 0
         self.real = True
+        stored = cache and cache.output_names
+        self.named = Outputs(stored, cache.keep_output_names if cache else lambda _: None)
 
     def restart(self, earlier: list[np.ndarray]) -> None:
         """Forget all values but these."""
@@ -61,6 +64,12 @@ class Evaluator:
         self.outputs = values.shape[1]
         self.count += values.shape[0]
         self._advance(values.shape[0])
+
+    def _in_order(self, values: Array, names: Names) -> Array:
+        backend = HOST if isinstance(values, np.ndarray) else self._backend
+        if (order := self.named.order(names)) is None:
+            return values
+        return backend.xp.take(values, backend.asarray(order), axis=1)
 
     def _check_outputs(self, values: Array, again: Points) -> None:
         count, outputs = values.shape
@@ -101,8 +110,9 @@ class Evaluator:
         xp, count = self._backend.xp, x.shape[0]
         block: UserArray = None  # of CuPy, which unlike some libraries can be written to
 
-        def deliver(first: int, values: Array) -> None:
+        def deliver(first: int, values: Array, names: Names) -> None:
             nonlocal block
+            values = self._in_order(values, names)
             self._check_outputs(values, again)
             if block is None:
                 block = self._backend.zeros((count, values.shape[1]), values.dtype)
@@ -128,12 +138,12 @@ class Evaluator:
                 first, count = waiting.pop()
                 accept(first, np.full((count, self.outputs or 1), np.nan))
 
-        def deliver(first: int, values: Array) -> None:
+        def deliver(first: int, values: Array, names: Names) -> None:
             # A crashed run may return one NaN for all outputs, before their number is known.
             if self._failures.skip and values.shape[1] == 1 and failed_rows(to_host(values)).all():
                 waiting.append((first, values.shape[0]))
             else:
-                accept(first, values)
+                accept(first, self._in_order(values, names))
             if self.outputs:
                 widen()
 

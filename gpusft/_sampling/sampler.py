@@ -113,10 +113,23 @@ class Sampler:
         """Tell the progress bar how many samples are still to come."""
         self._bar.total = self.count + samples
 
-    def expect_outputs(self, values: np.ndarray) -> None:
-        """Hold the function to the number of outputs of ``(n, m)`` values, if n is not 0."""
+    @property
+    def output_names(self) -> tuple[str, ...] | None:
+        names = self._evaluator.named.names
+        return names if names and len(names) == self.outputs else None
+
+    def expect_outputs(self, values: np.ndarray, names: tuple[str, ...] | None) -> np.ndarray:
+        """Hold the function to the outputs of ``(n, m)`` values, if n is not 0.
+
+        Returns those in the order of the checkpoint's outputs.
+        """
+        named = self._evaluator.named
         if len(values):
             self._evaluator.known_outputs = self._evaluator.outputs = values.shape[1]
+            named.names = named.names or names
+        if names and named.names and sorted(names) == sorted(named.names):
+            return values[:, [names.index(name) for name in named.names]]
+        return values
 
     def resume(
         self, goal: Mapping[str, object], work: Callable[[Samples], T], limit: int | None

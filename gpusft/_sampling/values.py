@@ -1,6 +1,7 @@
 """Calling the function, and checking what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from .._arrays import Array, UserArray
 from .._backend import Backend, to_host
 from .._errors import SampleError
-from .._inputs import check_returned_rows, plain_array
+from .._inputs import check_returned_rows, columns_of, plain_array
+from .names import Names, of_mapping
 
 Function: TypeAlias = Callable[[UserArray], object]
 """The user's `f`. Nothing is known of what it returns until `clean` has checked it."""
@@ -38,7 +40,7 @@ def clean(backend: Backend, raw: UserArray) -> Array:
         if host.dtype.kind not in "biufc":
             raise SampleError(
                 f"f must return an array of numbers, got {repr(raw)[:200]}. "
-                "Stack several outputs as its columns."
+                "Stack several outputs as its columns, or return a dict of them."
             )
         return backend.asarray(host.astype(complex if host.dtype.kind == "c" else float))
     kind = xp.complex128 if xp.isdtype(raw.dtype, "complex floating") else xp.float64
@@ -53,20 +55,33 @@ def widened(backend: Backend, raw: Array, real: bool) -> Array:
     return backend.asarray(raw) if ready else clean(backend, raw)
 
 
-def call(f: Function, backend: Backend, x: Array, vectorized: bool, copy: bool = True) -> Array:
-    """The values at `x` as ``(n, m)``. Unless `vectorized`, `x` holds one point.
+def _names(raw: object, count: int) -> Names:
+    """Those of a frame's columns, or of one labelled row."""
+    labels = table.labels if (table := columns_of(raw)) else []
+    texts = tuple(label for label in labels if isinstance(label, str))
+    return texts if len(set(texts)) == len(labels) == count else None
+
+
+def call(
+    f: Function, backend: Backend, x: Array, vectorized: bool, copy: bool = True
+) -> tuple[Array, Names]:
+    """The values at `x` as ``(n, m)``, and any names. Unless `vectorized`, `x` holds one point.
 
     Without `copy` they may lie in the function's buffer, and so last only until its next call.
     """
-    count, xp = x.shape[0], backend.xp
+    count, xp, names = x.shape[0], backend.xp, None
     with backend.users_turn():
         raw: UserArray = f(x if vectorized else x[0, :])
     if not copy and backend.owns(raw) and raw.dtype in (xp.complex128, xp.float64):
         values = backend.asarray(raw)
+    elif isinstance(raw, Mapping):
+        values, names = of_mapping(backend, raw, (count,) * vectorized, partial(clean, backend))
     else:
         if vectorized:
             check_returned_rows(raw)
         values = clean(backend, raw)
+        if not isinstance(raw, np.ndarray | float | list) and values.ndim == 1 + vectorized:
+            names = _names(raw, values.shape[-1])
     shape = tuple(values.shape)
     if vectorized and (len(shape) not in (1, 2) or shape[0] != count or 0 in shape):
         raise SampleError(
@@ -79,4 +94,4 @@ def call(f: Function, backend: Backend, x: Array, vectorized: bool, copy: bool =
             f"f returned shape {shape} for one point of shape {tuple(x.shape[1:])}; with "
             "vectorized=False it must return a number, or a vector of outputs: reshape to -1."
         )
-    return values[:, None] if shape == (count,) else xp.reshape(values, (count, -1))
+    return values[:, None] if shape == (count,) else xp.reshape(values, (count, -1)), names

@@ -9,13 +9,14 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import Protocol, TypeVar, cast
+from typing import Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from .._arrays import Array
 from .._backend import select_backend, spans, to_host
 from .calls import MOST_POINTS, Caller, cut
+from .names import Names
 from .run import Run
 from .values import Function
 
@@ -27,6 +28,7 @@ _RECOUNT = 1.0  # seconds between counts of the workers, each of which asks Dask
 _FINISHED = "_gpusft_finished"  # on a task's exception: the values from before it
 
 T = TypeVar("T")
+_Finished: TypeAlias = list[tuple[np.ndarray, Names]]
 
 
 class _DaskClient(Protocol):
@@ -47,18 +49,21 @@ def _arrived(f: Function | bytes) -> None:
 
 def _task(
     f: Function | bytes, x: np.ndarray, vectorized: bool, library: str, device: object
-) -> list[np.ndarray]:
+) -> _Finished:
     """Points travel as NumPy arrays, and reach the function on the worker's own device."""
     backend = select_backend(importlib.import_module(library), device)
-    finished: list[np.ndarray] = []
+    finished: _Finished = []
 
     def upload() -> Array:
         return backend.asarray(x.copy())
 
+    def keep(_: int, values: Array, names: Names) -> None:
+        finished.append((to_host(values), names))
+
     try:
         with backend.activate():
             caller = Caller(_unpacked(f), backend, vectorized)
-            caller.run(upload(), upload, lambda _, values: finished.append(to_host(values)))
+            caller.run(upload(), upload, keep)
     except Exception as error:
         if finished:
             vars(error)[_FINISHED] = finished
@@ -127,8 +132,10 @@ class Workers:
         workers = getattr(self._executor, "_max_workers", None)
         return _QUEUED * workers if isinstance(workers, int) else _TASKS
 
-    def run(self, x: np.ndarray, deliver: Callable[[int, np.ndarray], None], opening: bool) -> None:
-        """Deliver (first row, values) as tasks end.
+    def run(
+        self, x: np.ndarray, deliver: Callable[[int, np.ndarray, Names], None], opening: bool
+    ) -> None:
+        """Deliver (first row, values, names) as tasks end.
 
         After a failure, of a task or of `deliver`, no task starts. Those under way are delivered,
         and then the first failure is raised. Ctrl-C does not wait for them.
@@ -139,20 +146,20 @@ class Workers:
             waiting = deque(cut(0, count, step, dim, opening))
         else:
             waiting = deque(spans(count, math.ceil(count / _TASKS)))
-        flying: dict[Future[list[np.ndarray]], int] = {}
-        ended: SimpleQueue[Future[list[np.ndarray]]] = SimpleQueue()
+        flying: dict[Future[_Finished], int] = {}
+        ended: SimpleQueue[Future[_Finished]] = SimpleQueue()
         failures: list[BaseException] = []
 
-        def collect(future: Future[list[np.ndarray]]) -> None:
+        def collect(future: Future[_Finished]) -> None:
             row = flying.pop(future)
             try:
                 finished = future.result()
             except BaseException as error:
                 failures.append(error)
                 finished = vars(error).pop(_FINISHED, [])
-            for values in finished:
+            for values, names in finished:
                 try:
-                    deliver(row, values)
+                    deliver(row, values, names)
                 except Exception as error:
                     failures.append(error)
                 row += len(values)

@@ -12,6 +12,7 @@ from . import few, sensitivity
 from .blend import Blend, Integrand, Measure, Moments
 from .groups import Groups, read_groups
 from .per_output import PerOutput
+from .questions import Shares, Surrogate
 from .result import Result, new_result
 from .terms import merged
 
@@ -51,9 +52,27 @@ class Blended(Result):
     def _few(self) -> few.Few:
         return few.Parts(self._blend)
 
+    @property
+    def _active(self) -> np.ndarray:
+        return np.asarray(~self._domain.fixed)
+
+    def _of_terms(self, backend: Backend, x: Array) -> Array:
+        return backend.xp.real(Result._values(self, backend, x))
+
+    @cached_property
+    def _surrogate(self) -> Surrogate:
+        rough = super()._surrogate
+        return rough._replace(deviation=np.maximum(rough.deviation, self._moments.deviation))
+
+    def _shapley(self) -> np.ndarray:
+        with self._home.activate():
+            shares = Shares(self._home, self._surrogate, self._of_terms)
+            kept = (super()._sizes()[1] / shares.unit) ** 2
+            return np.asarray(super()._shapley() * kept + shares.shapley())
+
     def _integrand(self) -> Integrand:
         def terms(x: np.ndarray) -> np.ndarray:
-            return np.real(to_host(Result._values(self, HOST, HOST.asarray(x))))
+            return to_host(self._of_terms(HOST, HOST.asarray(x)))
 
         blend = partial(self._blend.at, backend=backend_of(self.coefficients))
         mean, deviation = np.real(np.atleast_1d(self.mean)), super()._sizes()[1]
@@ -113,7 +132,7 @@ def blended(terms: Result, blend: Blend, measure: Measure) -> Blended:
     """With the moments of the `terms`, which serves a check. Users get it `integrated`."""
     result, deviation = object.__new__(Blended), terms._sizes()[1]
     vars(result).update(vars(terms))
-    vars(result).pop("_few", None)  # which evaluates another function
+    result._forget()
     result._blend, result._measure = blend, measure
     result._moments = Moments(deviation, np.zeros((3, len(deviation))))
     return result

@@ -1,15 +1,20 @@
 """Main effects: how the mean of a series changes once one input is known."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._backend import HOST
+from .._backend import HOST, to_host
 from .._inputs import Domain, Family
+from .._random import random_generator
+from .questions import Surrogate
 
 _FEWEST_POINTS = 201
 _POINTS_A_CYCLE = 16
 _MOST_CYCLES = 64  # more would fill a small panel, so a faster wave is drawn on part of its period
+_POINTS, _BINS = 2**15, 24  # of a sampled effect
 _WIDE_RATIO = 100  # a positive range with ends this far apart is drawn on a logarithmic axis
 
 
@@ -49,3 +54,24 @@ def main_effect(domain: Domain, k: np.ndarray, c: np.ndarray, ell: int) -> Effec
         family = Family("legendre") if domain.chebyshev[ell] else variable.family
         table = family.table(HOST, variable.coordinate(HOST, x), degrees)
     return Effect(x, c[own] @ table, ell in domain.levels, logarithmic)
+
+
+def sampled_effect(surrogate: Surrogate) -> Callable[[int, int], Effect]:
+    """From an input and an output to the effect under dependence, as means in bins of points."""
+    domain, rng = surrogate.domain, random_generator(0)
+
+    @cache
+    def sample() -> tuple[np.ndarray, np.ndarray]:
+        x = domain.draw(rng.random((min(_POINTS, 2**22 // domain.dim), domain.dim)), rng)
+        return x, to_host(surrogate.values(HOST, HOST.asarray(x)))
+
+    def effect(ell: int, output: int) -> Effect:
+        x, y = sample()[0][:, ell], sample()[1][:, output]
+        bins = np.argsort(np.argsort(x)) * _BINS // len(x)
+        if discrete := ell in domain.levels:
+            bins = np.unique(x, return_inverse=True)[1]
+        means = [(x[own].mean(), y[own].mean()) for own in bins == np.unique(bins)[:64, None]]
+        at, change = np.array(means).T
+        return Effect(at.real, change - y.mean(), discrete, _points(domain, ell, 0)[1])
+
+    return effect

@@ -12,7 +12,7 @@ from .._disk import replacing
 from .archive import Archive, Header
 
 FORMAT = "gpusft.series"
-VERSION = 3
+VERSION = 4
 
 OF_A_BLEND = {
     "form": "",
@@ -49,11 +49,25 @@ _AXES = {
     "ranges": "d 2",
     "outliers": "distrusted",
     "feared_error": "m",
+    "output_names": "m",
+    "distributions": "d",
+    "dependent": "joined",
+    "centres": "centres joined",
+    "covariance": "joined joined",
+    "runs_x": "runs d",
+    "runs_y": "runs m",
+    "runs_seen": "tests runs",
+    "runs_tested": "tested d",
+    "runs_misses": "tested m",
+    "runs_test": "tested",
     **OF_A_BLEND,
 }
 """The arrays that `read` takes. Axes of one name have one length, and one with ? may be absent."""
 
-_OF_A_VARIABLE = re.compile(r"(?:recurrence|table|levels)_(0|[1-9][0-9]*)")
+_OF_A_VARIABLE = re.compile(
+    r"(?:recurrence|table|levels|distribution)_(0|[1-9][0-9]*)"
+    r"(?:_(?:labels|masses|cells|quantiles|compact))?"
+)
 """It takes these too, for each variable that the series has. Their readers check their shapes."""
 
 _OF_A_PART = re.compile(r"part_[0-9]+_\w+")

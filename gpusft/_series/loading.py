@@ -4,6 +4,7 @@ import os
 
 from . import files
 from .blended import Blended
+from .dependent import dependent
 from .result import RECORD, Result
 from .series import FourierSeries
 
@@ -29,9 +30,13 @@ def load(path: str | os.PathLike[str]) -> FourierSeries:
     """
     stored = files.read(path)
     kind = Result if stored.keys() & set(RECORD) else FourierSeries
-    series = object.__new__(Blended if stored.keys() & set(files.OF_A_BLEND) else kind)
+    series: FourierSeries = object.__new__(
+        Blended if stored.keys() & set(files.OF_A_BLEND) else kind
+    )
     try:
         series._restore(stored)
+        if isinstance(series, Result):
+            series = dependent(series)
     except (KeyError, TypeError, ValueError) as error:
         raise files.damaged(path, repr(error)) from error
     return series

@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.special
 
 from .effects import Effect
 from .record import HeldOut
 from .sensitivity import Sobol
-from .tables import label, largest
+from .tables import Names, label, largest, output_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 _MOST_BARS = 20
 _ROOM = 36  # characters that fit side by side under the bars
 # A name is text, whatever signs it holds.
-_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SLANTED: dict[str, Any] = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
 
 
@@ -61,12 +62,13 @@ def bars(axes: "Axes", indices: Sobol, title: str) -> None:
         place,
         labels,
         fontsize="small" if len(shown) < 12 else "x-small",
-        **_TEXT,
+        **TEXT,
         **(_SLANTED if crowded else {}),
     )
     count = len(indices.total)
     some = f" (the largest {len(shown)} of {count:,})" if len(shown) < count else ""
-    axes.set(title=title, xlabel=f"input{some}", ylabel="share of variance")
+    axes.set(xlabel=f"input{some}", ylabel="share of variance")
+    axes.set_title(title, **TEXT)
     axes.set_ylim(0, 1.25 * (top or 0.8))
     axes.set_yticks([tick for tick in axes.get_yticks() if tick <= min(1.25 * (top or 1), 1)])
     axes.legend(ncols=2, loc="upper right", fontsize="small")
@@ -84,18 +86,20 @@ def _standardised(pair: np.ndarray) -> np.ndarray:
     return np.asarray(pair / (np.hypot.reduce(np.abs(pair[0])) / pair.shape[1] ** 0.5 or 1.0))
 
 
-def predictions(axes: "Axes", held_out: HeldOut) -> None:
+def predictions(axes: "Axes", held_out: HeldOut, names: Names) -> None:
     values, unit = held_out.values, ""
     if len(held_out.outputs) == 1:
         clouds = _parts(values[:, :, 0])
     else:
         unit = ", standardised"
         clouds = [
-            (f"output {j}", np.hstack([part for _, part in _parts(_standardised(values[:, :, i]))]))
+            (
+                output_label(names, j),
+                np.hstack([part for _, part in _parts(_standardised(values[:, :, i]))]),
+            )
             for i, j in enumerate(held_out.outputs)
         ]
-    for name, pair in clouds:
-        axes.plot(*pair, ".", markersize=5, alpha=0.7, label=name)
+    dots = [axes.plot(*pair, ".", markersize=5, alpha=0.7, label=name)[0] for name, pair in clouds]
     truth = np.hstack([pair[0] for _, pair in clouds])
     ends = [truth.min(), truth.max()]
     axes.plot(ends, ends, color="0.3", linewidth=0.8, zorder=1)
@@ -103,7 +107,9 @@ def predictions(axes: "Axes", held_out: HeldOut) -> None:
     axes.set(xlabel=f"held out{unit}", ylabel=f"predicted{unit}")
     axes.locator_params(nbins=5)
     if len(clouds) > 1:
-        axes.legend(loc="upper left", fontsize="small")
+        legend = axes.legend(dots, ["name"] * len(dots), loc="upper left", fontsize="small")
+        for text, (name, _) in zip(legend.get_texts(), clouds, strict=True):
+            text.set(text=name, **TEXT)  # a legend would skip a name that starts with _
 
 
 def convergence(axes: "Axes", history: np.ndarray) -> None:
@@ -118,12 +124,41 @@ def convergence(axes: "Axes", history: np.ndarray) -> None:
     axes.legend(loc="best", fontsize="small")
 
 
-def effect(axes: "Axes", curve: Effect, name: str, legend: bool) -> None:
+def distribution(axes: "Axes", q: np.ndarray, curves: np.ndarray, name: str) -> None:
+    """`curves` has the quantiles and their bounds. On this scale a normal distribution is straight."""
+    value, scores = curves[0], scipy.special.ndtri(q)
+    margin = np.ptp(value) / 2
+    low, high = np.clip(curves[1:], value.min() - margin, value.max() + margin)
+    axes.plot(value, scores, label="surrogate")
+    axes.fill_betweenx(scores, low, high, alpha=0.25, linewidth=0, label="95 % bounds")
+    ticks = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
+    axes.set_yticks(scipy.special.ndtri(ticks), [f"{tick:g}" for tick in ticks])
+    axes.set(title="Distribution of the output", ylabel="probability below")
+    axes.set_xlabel(name, **TEXT)
+    axes.legend(loc="upper left", fontsize="small")
+
+
+def shapley(axes: "Axes", effects: np.ndarray, names: Names, title: str) -> None:
+    shown = np.argsort(-effects, kind="stable")[: _MOST_BARS * 3 // 5]
+    axes.barh([*range(len(shown))], effects[shown], color="C2")
+    axes.set_yticks(range(len(shown)), [label(names, ell) for ell in shown], **TEXT)
+    axes.invert_yaxis()
+    some = f" (the largest {len(shown)} of {len(effects):,})" * (len(shown) < len(effects))
+    axes.set(xlabel=f"share of variance{some}", ylabel="input")
+    axes.set_title(title, **TEXT)
+
+
+def effect(axes: "Axes", curve: Effect, name: str, legend: bool, labels: Names) -> None:
     parts = _parts(curve.change)
     for part, values in parts:
         axes.plot(curve.x, values, "o" if curve.discrete else "-", markersize=4, label=part)
-    axes.set_xlabel(name, **_TEXT)
-    if curve.logarithmic:
+    axes.set_xlabel(name, **TEXT)
+    if labels:
+        at = curve.x[:: (len(curve.x) - 1) // _MOST_BARS + 1]
+        texts = [label(labels, round(position)) for position in at]
+        axes.set_xticks(at, texts, **TEXT, **(_SLANTED if sum(map(len, texts)) > 18 else {}))
+        axes.margins(x=0.15)
+    elif curve.logarithmic:
         axes.set_xscale("log")
     else:
         whole = curve.discrete and bool((curve.x % 1 == 0).all())

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import frozen
+from .questions import Runs
 
 _MOST_POINTS = 300  # held-out points that are kept: a scatter plot gains nothing from more
 _MOST_OUTPUTS = 6  # of those points: as many as colours tell apart
@@ -27,6 +28,8 @@ class Record:
         The true and the predicted values that measured the errors. Give all: the result thins them.
     feared_error : float or array_like of shape (m,)
         A spread error that was not measured, but that the bounds must allow for.
+    runs : Runs, optional
+        Without them, an interval has the same width at all points of the inputs.
     """
 
     samples: int
@@ -39,6 +42,8 @@ class Record:
     held_out: tuple[ArrayLike, ArrayLike] | None = None
     outliers: ArrayLike = ()
     feared_error: ArrayLike = 0.0
+    runs: Runs | None = None
+    output_names: tuple[str, ...] | None = None
 
 
 def _evenly(count: int, most: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -9,10 +10,12 @@ import scipy.linalg
 
 from .._arguments import frozen
 from .._backend import Backend
-from .._inputs import Domain
+from .._inputs import Domain, Inputs, inputs_of
 from . import plots
+from .asking import Asking
 from .bounds import ROUNDING, Errors, safety
 from .per_output import PerOutput
+from .questions import Runs, Surrogate, Uncertainty
 from .record import HeldOut, Record
 from .series import FourierSeries
 
@@ -54,7 +57,7 @@ def spread_errors(
     return np.where(finite, ratio, np.inf)
 
 
-class Result(FourierSeries):
+class Result(Asking):
     """A `FourierSeries` with the record of the run that found it.
 
     `approximate`, `fit`, `sparse_fft` and the paper's algorithms return one. It is not meant to be
@@ -74,7 +77,8 @@ class Result(FourierSeries):
     converged : bool
         Whether `error` is at most ``rtol``. Where none was given that is 1e-8, or for values of low
         precision in `sparse_fft` and the paper's algorithms, that precision. Three random
-        points or fewer cannot show that.
+        points or fewer cannot show that. With a ``threshold``, it is whether the probability of
+        crossing that is settled.
     message : str
         Why the run stopped, and what to try next.
     failed : ndarray of shape (n, d)
@@ -94,6 +98,20 @@ class Result(FourierSeries):
     _history: np.ndarray  # rows of (samples, estimated error)
     _held_out: HeldOut
     _feared: np.ndarray
+    _runs: Runs | None
+
+    @property
+    def inputs(self) -> Inputs | None:
+        """The inputs' distribution, which serves as ``inputs=`` again. A box is uniform.
+
+        It is None only after loading a file of an earlier release, which did not keep it.
+        """
+        return inputs_of(self._domain)
+
+    @property
+    def output_names(self) -> tuple[str, ...] | None:
+        """The names of the outputs, from a table's columns or the keys of what `f` returned."""
+        return self._output_names
 
     @property
     def form(self) -> str:
@@ -111,10 +129,10 @@ class Result(FourierSeries):
         -------
         FourierSeries
             Their sum, on the same device. It equals the result if `form` is "series", and else
-            approximates it. It carries no error.
+            approximates it. It carries no error, and its statistics take the inputs as independent.
         """
         series = object.__new__(FourierSeries)
-        series._assemble(self._k, self._c, self._domain)
+        series._assemble(self._k, self._c, self._domain.joined_by(None))
         series._real, series._placed = self._real, self._placed
         return series
 
@@ -127,6 +145,18 @@ class Result(FourierSeries):
     def _distances(self) -> np.ndarray:
         """Bounds on the errors of each output's mean and standard deviation, as ``(2, m)``."""
         return np.tile(self._errors().distance(*self._sizes()), (2, 1))
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        runs, error = self._runs, np.full(self._columns.shape[1], np.inf)
+        if runs is None:
+            error = self._errors()._replace(safety=1.0).distance(*self._sizes())
+        return Uncertainty(self._surrogate, runs, error, self._held_out.values.shape[1])
+
+    def _forget(self) -> None:
+        """What it has worked out of its function and its record."""
+        for name in ("_few", "_surrogate", "_uncertainty", "_integrals"):
+            vars(self).pop(name, None)
 
     def _for_outputs(self, values: np.ndarray) -> PerOutput:
         return cast("PerOutput", float(values[0]) if self._c.ndim == 1 else values)
@@ -149,28 +179,50 @@ class Result(FourierSeries):
 
     def _subject(self) -> plots.Subject:
         history = np.vstack([self._history, [self.samples, self.error]])
-        return replace(super()._subject(), held_out=self._held_out, history=history)
+        subject = replace(super()._subject(), held_out=self._held_out, history=history)
+        if self._domain.is_box or not (self._real and self._domain.has_marginals):
+            return subject
+
+        def quantiles(output: int, q: np.ndarray) -> np.ndarray:
+            with self._home.activate(), np.errstate(all="ignore"):
+                return self._distribution(0.95, rough=True).quantiles(output, q, rare=0.0)
+
+        return replace(subject, shapley=self._effects, quantiles=quantiles)
 
     def _stored(self) -> dict[str, Any]:
-        return super()._stored() | {
-            "samples": self.samples,
-            "error": self.error,
-            "spread_error": self.spread_error,
-            "converged": self.converged,
-            "message": self.message,
-            "history": self._history,
-            "failed": self.failed,
-            "outliers": self.outliers,
-            "feared_error": self._feared,
-            "held_out": self._held_out.values,
-            "held_out_outputs": self._held_out.outputs,
-        }
+        optional = self._runs.stored() if self._runs else {}
+        if self._output_names:
+            optional["output_names"] = np.array(self._output_names, str)
+        return (
+            super()._stored()
+            | optional
+            | {
+                "samples": self.samples,
+                "error": self.error,
+                "spread_error": self.spread_error,
+                "converged": self.converged,
+                "message": self.message,
+                "history": self._history,
+                "failed": self.failed,
+                "outliers": self.outliers,
+                "feared_error": self._feared,
+                "held_out": self._held_out.values,
+                "held_out_outputs": self._held_out.outputs,
+            }
+        )
 
     def _restore(self, stored: dict[str, Any]) -> None:
         super()._restore(stored)
         added = {1: (), 2: ("spread_error", "failed")}
         names = RECORD + added.get(int(stored["version"]), (*added[2], "outliers", "feared_error"))
-        self._keep(Record(**{name: stored[name] for name in names}))
+        record = Record(**{name: stored[name] for name in names})
+        if "runs_x" in stored:
+            record = replace(
+                record, runs=Runs.restored(stored, *self._k.shape[1:], self._columns.shape[1])
+            )
+        if "output_names" in stored:
+            record = replace(record, output_names=tuple(map(str, stored["output_names"])))
+        self._keep(record)
         if int(stored["version"]) > 1:
             arrays = stored["held_out"], stored["held_out_outputs"]
             self._held_out = HeldOut.checked(*arrays, self._columns.shape[1])
@@ -188,6 +240,8 @@ class Result(FourierSeries):
         self._feared = np.array(np.broadcast_to(record.feared_error, len(spread)), np.float64)
         self._history = np.array(record.history, np.float64).reshape(-1, 2)
         self._held_out = HeldOut.thinned(record.held_out, spread)
+        self._runs, self._output_names = record.runs, record.output_names
+        vars(self).pop("_uncertainty", None)
 
     def __repr__(self) -> str:
         error = "not measured" if math.isinf(self.error) else f"{self.error:.2e}"
@@ -218,3 +272,7 @@ def with_record(series: Result, record: Record) -> Result:
     vars(result).update(vars(series))
     result._keep(record)
     return result
+
+
+def surrogate_of(result: Result) -> Surrogate:
+    return result._surrogate

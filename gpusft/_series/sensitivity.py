@@ -43,6 +43,8 @@ class Sobol:
         number, or ``(m,)``. The largest come first.
     names : tuple of str, or None
         The names of the variables, if they have any.
+    output_names : tuple of str, or None
+        Those of the outputs.
     """
 
     first: np.ndarray
@@ -52,6 +54,7 @@ class Sobol:
     names: tuple[str, ...] | None = None
     _turn: np.ndarray | float = math.pi / 2
     _doubt: np.ndarray | float = 0.0  # of their integration
+    output_names: tuple[str, ...] | None = None
 
     @property
     def first_bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +79,7 @@ class Sobol:
             A row for each ``input``, or for each ``(output, input)``. The columns are ``first``,
             ``first_low``, ``first_high``, ``total``, ``total_low`` and ``total_high``.
         """
-        return tables.frame(self._columns(), self.names, self.total.ndim == 1)
+        return tables.frame(self._columns(), self.names, self.total.ndim == 1, self.output_names)
 
     def _columns(self) -> tables.Columns:
         keys = (kind + end for kind in ("first", "total") for end in ("", "_low", "_high"))
@@ -84,7 +87,7 @@ class Sobol:
         return {key: a.reshape(len(a), -1) for key, a in zip(keys, arrays, strict=True)}
 
     def __repr__(self) -> str:
-        return tables.text(self._columns(), self.names, self.total.ndim == 1)
+        return tables.text(self._columns(), self.names, self.total.ndim == 1, self.output_names)
 
 
 def _legendre_weights(k: np.ndarray, j: np.ndarray) -> np.ndarray:
@@ -177,6 +180,13 @@ def sobol(
     return Sobol(first.clip(max=1), total.clip(max=1), interactions, names, np.outer(~fixed, turn))
 
 
+def shapley(k: np.ndarray, c: np.ndarray) -> np.ndarray:
+    """The ``(d, outputs)`` effects of orthonormal terms: each is split among its variables."""
+    active, deviation = k[k.any(axis=1)] != 0, sizes(k, c)[1]
+    shares = (np.abs(c[k.any(axis=1)]) / np.where(deviation > 0, deviation, 1.0)) ** 2
+    return np.asarray(scipy.sparse.csr_array(active.T) @ (shares / active.sum(axis=1)[:, None]))
+
+
 def of_output(indices: Sobol, j: int) -> Sobol:
     """The indices of one output, without the axis of outputs."""
     interactions = {subset: share[j].item() for subset, share in indices.interactions.items()}
@@ -184,7 +194,8 @@ def of_output(indices: Sobol, j: int) -> Sobol:
         a[:, j]
         for a in np.broadcast_arrays(indices.first, indices.total, indices._turn, indices._doubt)
     )
-    return Sobol(first, total, interactions, indices.names, turn, doubt.copy())
+    name = indices.output_names and indices.output_names[j : j + 1]
+    return Sobol(first, total, interactions, indices.names, turn, doubt.copy(), name)
 
 
 def pooled(

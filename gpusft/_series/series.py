@@ -3,6 +3,7 @@
 import copy
 import math
 import os
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._arguments import frozen, integer, integers
 from .._arrays import Array, UserArray
 from .._backend import HOST, Backend, LineBatch, backend_of, to_host
-from .._inputs import Domain, DomainLike, PeriodicLike, TableLike, any_points
+from .._inputs import Domain, DomainLike, PeriodicLike, TableLike, any_points, unknown_position
 from . import evaluation, few, files, plots, sensitivity
 from .bounds import Errors
 from .groups import Groups
@@ -54,6 +55,8 @@ class FourierSeries:
     >>> float(cosine.variance)
     0.5
     """
+
+    _output_names: tuple[str, ...] | None = None
 
     def __init__(
         self,
@@ -147,7 +150,7 @@ class FourierSeries:
         if (plain := few.plain_points(x, dim)) is not None and (plain is x or home is HOST):
             return HOST, plain.reshape(-1, dim), plain.shape[:-1]
         backend = backend_of(x, home)
-        xp, x = backend.xp, backend.asarray(any_points(x, self.names))
+        xp, x = backend.xp, backend.asarray(any_points(x, self._domain))
         if not xp.isdtype(x.dtype, ("integral", "real floating")):
             raise TypeError(f"x must be real, got dtype {x.dtype}")
         shape = tuple(x.shape)
@@ -181,8 +184,19 @@ class FourierSeries:
     def _few(self) -> few.Few:
         return few.Terms(*evaluation.prepared(self._domain, *self._summands), self._real)
 
+    def _check_labels(self, backend: Backend, x: Array) -> None:
+        """A step of a finite difference may pass."""
+        for ell, labels in self._domain.labels.items():
+            with backend.activate():
+                column = to_host(x[:, ell])
+            wrong = np.abs(column - np.rint(column).clip(0, len(labels) - 1)) > 1e-4
+            if wrong.any():
+                where = f"column {self.names[ell] if self.names else ell!r} of x"
+                raise unknown_position(column[wrong][0], labels, where)
+
     def _evaluate(self, points: TableLike, gradient: bool) -> UserArray:
         backend, x, shape = self._points(points)
+        self._check_labels(backend, x)
         shape += self._k.shape[1:] * gradient
         if isinstance(x, np.ndarray) and few.is_small(len(x), self._size):
             found = few.attempt(self._few, x, gradient)
@@ -302,6 +316,9 @@ class FourierSeries:
     def sobol(self, groups: Groups | None = None) -> sensitivity.Sobol:
         """Compute the Sobol indices under the inputs' distributions, with bounds.
 
+        ``first`` is Var E[f | xᵢ] and ``total`` is E Var[f | all but xᵢ], each over the variance.
+        Under dependence the first may exceed the total, and ``interactions`` is empty.
+
         Parameters
         ----------
         groups : mapping, optional
@@ -324,7 +341,7 @@ class FourierSeries:
         a      0.3333  0.6667
         b      0.3333  0.6667
         """
-        indices = self._indices(groups)
+        indices = replace(self._indices(groups), output_names=self._output_names)
         return sensitivity.of_output(indices, 0) if self._c.ndim == 1 else indices
 
     def to_numpy(self) -> Self:
@@ -348,16 +365,17 @@ class FourierSeries:
         """
         files.write(path, self._stored())
 
-    def plot(self, output: int | None = None) -> "Figure":
+    def plot(self, output: int | str | None = None) -> "Figure":
         """Draw an overview of the series. This needs the extra ``plot``.
 
         It shows the coefficients, the Sobol indices with their bounds, and the inputs' main
         effects. One variable has its spectrum in place of indices. A `Result` adds its predictions
-        against held-out values and its error against samples, where the run recorded them.
+        against held-out values and its error against samples, where the run recorded them. With
+        ``inputs``, it also shows the output's distribution and the Shapley effects.
 
         Parameters
         ----------
-        output : int, optional
+        output : int or str, optional
             The one output to draw. By default the indices are shares of all outputs' variance, and
             the main effects are those of the output that varies most.
 
@@ -372,8 +390,9 @@ class FourierSeries:
         terms = self._k, self._columns
         indices, errors = partial(self._indices, None), self._errors()
         return plots.Subject(
-            self._domain, *terms, self._real, self._orthonormal, indices, self._sizes, errors
-        )
+            self._domain, *terms, self._real, self._orthonormal, indices, self._sizes, errors,
+            self._output_names,
+        )  # fmt: skip
 
     def _stored(self) -> dict[str, Any]:
         return {

@@ -71,20 +71,20 @@ def _one_output(columns: Columns, ell: int, output: int) -> list[str]:
     ]
 
 
-def _all_outputs(columns: Columns, ell: int) -> list[str]:
+def _all_outputs(columns: Columns, ell: int, outputs: Names) -> list[str]:
     first, total = columns["first"][ell], columns["total"][ell]
     peak = int(total.argmax())
     numbers = map(_number, (first.mean(), total.mean(), total[peak]))
-    return [*numbers, _interval(columns, "total", (ell, peak)), str(peak)]
+    return [*numbers, _interval(columns, "total", (ell, peak)), label(outputs, peak)]
 
 
-def _table(columns: Columns, names: Names, output: int | None) -> list[str]:
+def _table(columns: Columns, names: Names, output: int | None, outputs: Names = None) -> list[str]:
     """Of one output, or a summary of all."""
     total = columns["total"].max(axis=1) if output is None else columns["total"][:, output]
     shown = largest(total, _MOST_ROWS).tolist()
     if output is None:
         rows = [["input", "mean first", "mean total", "largest total", "bounds", "in output"]]
-        rows += [[label(names, ell), *_all_outputs(columns, ell)] for ell in shown]
+        rows += [[label(names, ell), *_all_outputs(columns, ell, outputs)] for ell in shown]
     else:
         rows = [["input", "first", "bounds", "total", "bounds"]]
         rows += [[label(names, ell), *_one_output(columns, ell, output)] for ell in shown]
@@ -96,19 +96,24 @@ def _table(columns: Columns, names: Names, output: int | None) -> list[str]:
     return text_rows
 
 
-def text(columns: Columns, names: Names, scalar: bool) -> str:
-    outputs = columns["total"].shape[1]
-    if scalar:
+def output_label(outputs: Names, position: int) -> str:
+    return "output " * (outputs is None) + label(outputs, position)
+
+
+def text(columns: Columns, names: Names, scalar: bool, outputs: Names) -> str:
+    count = columns["total"].shape[1]
+    if scalar and outputs is None:
         return "\n".join(["Sobol indices", *_table(columns, names, 0)])
-    if outputs > _MOST_TABLES:
-        return "\n".join([f"Sobol indices of {outputs:,} outputs", *_table(columns, names, None)])
+    if count > _MOST_TABLES:
+        rows = _table(columns, names, None, outputs)
+        return "\n".join([f"Sobol indices of {count:,} outputs", *rows])
     return "\n\n".join(
-        "\n".join([f"Sobol indices of output {j}", *_table(columns, names, j)])
-        for j in range(outputs)
+        "\n".join([f"Sobol indices of {output_label(outputs, j)}", *_table(columns, names, j)])
+        for j in range(count)
     )
 
 
-def frame(columns: Columns, names: Names, scalar: bool) -> "DataFrame":
+def frame(columns: Columns, names: Names, scalar: bool, output_names: Names) -> "DataFrame":
     try:
         import pandas
     except ImportError as error:
@@ -118,5 +123,7 @@ def frame(columns: Columns, names: Names, scalar: bool) -> "DataFrame":
     if not scalar:
         # Codes in ascending order let pandas look rows up without sorting the names.
         codes = np.divmod(np.arange(inputs * outputs), inputs)
-        index = pandas.MultiIndex([range(outputs), index], codes, names=["output", "input"])
+        index = pandas.MultiIndex(
+            [output_names or range(outputs), index], codes, names=["output", "input"]
+        )
     return pandas.DataFrame({name: a.T.flatten() for name, a in columns.items()}, index=index)

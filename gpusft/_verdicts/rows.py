@@ -7,8 +7,8 @@ import numpy as np
 from .words import counted
 
 GUESSED_INPUTS = (
-    " Without inputs, the moments and Sobol indices take the columns to be independent, and each "
-    "uniform over its range."
+    " Without inputs, all statistics take the columns to be independent, and each uniform over its "
+    "range. To have them distributed as the rows are, pass inputs=Inputs.from_table(x)."
 )
 
 

@@ -5,10 +5,10 @@ from .check import QUICK_CHECK, Check, planned_points
 from .lattices import LatticeSearch
 from .points import PointSearch
 from .probe import NoiseProbe
-from .protocol import Lines, Reply, Requests, Strategy
+from .protocol import Lines, Points, Reply, Requests, Strategy
 from .scout import Scout
 
 __all__ = [
-    "QUICK_CHECK", "Check", "LatticeSearch", "Lines", "NoiseProbe", "PointSearch", "Reply",
+    "QUICK_CHECK", "Check", "LatticeSearch", "Lines", "NoiseProbe", "PointSearch", "Points", "Reply",
     "Requests", "Scout", "Strategy", "census", "planned_points",
 ]  # fmt: skip

@@ -105,6 +105,12 @@ class Check:
         series = self._series()
         return series, self.measure(series)
 
+    def glance(self, spent: int) -> Requests[tuple[Result, Validation]]:
+        """The series and its errors on just the planned points."""
+        self._spent = spent
+        yield from self._extend_to(self.planned)
+        return self.review()
+
     def round(self, progress: Progress, final: bool) -> Requests[tuple[Result, Validation]]:
         """The series and its errors. Each step goes on only while the series passes."""
         tolerance, self._spent = progress.goal.tolerance, progress.account.spent

@@ -27,7 +27,7 @@ class PointSearch:
             growth = np.interp(samples, [50, 200, 1000, 2000], [0.18, 0.3, 0.4, 0.7])
             count = int(samples * growth) + 1
             count = allowance if allowance < 1.4 * count else count  # which spares a fit
-            x = next_points(learner, count, progress.goal.aim, self._rng)
+            x = next_points(learner, count, progress.goal.aim, self._rng, self._ledger.x[:0])
         self.exhausted = len(x) == 0
         if len(x):
             learner.take_points(x, (yield Points(x)).values)

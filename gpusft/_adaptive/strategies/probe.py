@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..._hashing import Lattices
+from ..._random import random_generator
 from ..._regression import Fit, power
 from ..._sampling import failed_rows
 from ..log import log
@@ -38,7 +39,8 @@ class NoiseProbe:
         step = np.where(domain.periodic, 0.01, 1e-4)
         step = step / (np.where(domain.periodic, reach, 1) * math.sqrt(domain.dim))
         u = self._rng.random((pairs, domain.dim))
-        x = domain.quantiles(np.vstack([u, u + np.where(u < 0.5, step, -step)]))
+        both = u, u + np.where(u < 0.5, step, -step)
+        x = np.vstack([domain.draw(half, random_generator(pairs)) for half in both])
         y = (yield Points(x)).values
         broken = np.tile(failed_rows(y).reshape(2, pairs).any(axis=0), 2)
         residual.add_points(x[broken], y[broken])

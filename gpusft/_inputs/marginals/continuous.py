@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import scipy.special
@@ -10,7 +12,7 @@ from ..._backend import HOST, to_host
 from ..coordinates import Coordinate
 from ..polynomials import Family
 from ..variables import Variable
-from .marginal import COMPACT, Marginal, Uniform, rounded, score
+from .marginal import COMPACT, SCORES, Marginal, Uniform, rounded, score
 from .quantiles import EPSILON, Quantiles
 from .scores import logarithm, normal_score
 
@@ -22,13 +24,29 @@ _HEAVY = 2.6
 has the power 2, and from 4 on polynomials in x do not converge at all."""
 
 
+class _OfScores(Protocol):
+    low: float
+    high: float
+    median: float
+    spread: float  # between the quartiles
+
+    def __call__(self, z: np.ndarray) -> np.ndarray: ...
+
+
 class Continuous(Marginal):
-    def __init__(self, quantiles: Quantiles, variable: Variable, compact: bool) -> None:
+    def __init__(self, quantiles: _OfScores, variable: Variable, compact: bool) -> None:
         self.low, self.high, self._quantiles = quantiles.low, quantiles.high, quantiles
         self.variable, self.compact = variable, compact
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return self._quantiles(score(u))
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        return np.maximum.accumulate(self._quantiles(SCORES))
+
+    def stored(self) -> dict[str, np.ndarray]:
+        return {"quantiles": self.table, "compact": np.array(self.compact)}
 
     def fingerprint(self) -> list[str | float]:
         """The median, the quartiles' distance, and averages of the shape over all quantiles."""

@@ -75,6 +75,13 @@ class Discrete(Marginal):
         listed = math.isfinite(self.high - self.low) and (self._counts == 1).all()
         return (self._values, self._masses) if listed else None
 
+    @property
+    def cells(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._values, self._masses
+
+    def stored(self) -> dict[str, np.ndarray]:
+        return {"cells": np.stack([self._values, self._masses, self._counts])}
+
     def fingerprint(self) -> list[str | float]:
         """A central value, and averages of the distance from it that every tail leaves finite."""
         centre = float(self.quantile(np.array([1 / math.sqrt(5)]))[0])  # unlikely to be a jump

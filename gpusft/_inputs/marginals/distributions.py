@@ -31,9 +31,13 @@ def marginal_of(entry: Any) -> Marginal:
         if all(hasattr(entry, name) for name in ("support", "icdf", "iccdf", "cdf", "ccdf")):
             return _modern(entry)
     if type(entry).__module__.startswith("scipy.stats._multivariate"):
-        raise TypeError("the distribution is multivariate. Give each independent variable its own.")
+        raise TypeError(
+            "the distribution is multivariate. Give each variable its own, and join them with "
+            "Inputs(inputs, correlation)."
+        )
     raise TypeError(
-        f"expected a SciPy distribution, bounds (low, high) or a number, got {reprlib.repr(entry)}"
+        f"expected a SciPy distribution, bounds (low, high), a number or a list of labels, got "
+        f"{reprlib.repr(entry)}"
     )
 
 

@@ -12,7 +12,10 @@ from ..variables import Variable
 LAST_SCORE = 8.3  # the normal score of the last float64 below 1, rounded up
 COMPACT = 6.5  # standard deviations: a support this narrow has much of its mass near the ends
 _TAIL = 0.01  # the mass that a plot leaves out at each end of a support with tails
-_WIDENING = 1.25  # of the normal score: it reaches the tails where high degrees are large
+WIDENING = 1.25  # of the normal score: it reaches the tails where high degrees are large
+
+SCORES = np.linspace(-8, 8, 1025)
+"""At which a continuous distribution is tabulated. Cubics between them err by about 1e-7."""
 
 
 def score(u: np.ndarray) -> np.ndarray:
@@ -67,11 +70,28 @@ class Marginal(ABC):
         """All its values and their probabilities, if they can be listed."""
         return None
 
+    @property
+    def cells(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """If it is discrete, its values in the order of the quantiles, and their probabilities.
+
+        Of very many integers, one stands for those around it.
+        """
+        return None
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """The quantiles at the `SCORES`."""
+        return self.quantile(scipy.special.ndtr(SCORES))
+
+    def stored(self) -> dict[str, np.ndarray]:
+        """What it takes beside its bounds and its basis to rebuild it."""
+        return {}
+
     def wide(self, u: np.ndarray) -> np.ndarray:
         """The quantiles of a wider distribution on the same support."""
         if self.compact:
             return self.quantile(np.sin(math.pi / 2 * u) ** 2)
-        return self.quantile(scipy.special.ndtr(_WIDENING * score(u)))
+        return self.quantile(scipy.special.ndtr(WIDENING * score(u)))
 
 
 class Uniform(Marginal):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._backend import to_host
 from ..aliases import InputsLike, PeriodicLike
+from .categorical import lists_labels, of_labels
 from .marginal import Fixed, Marginal, Uniform
 
 
@@ -28,22 +29,26 @@ def _marginal(entry: Any) -> Marginal:
         return Fixed(float(entry))
     if _is_pair(entry):
         return Uniform(float(entry[0]), float(entry[1]))
+    if lists_labels(entry):
+        return of_labels(entry)
     from .distributions import marginal_of  # it imports scipy.stats, which takes half a second
 
     return marginal_of(entry)
 
 
-def _flags(
-    periodic: PeriodicLike | None,
-    pairs: list[bool],
-    labels: list[str],
-    names: tuple[str, ...] | None,
+def _labels(names: tuple[str, ...] | None, count: int) -> list[str]:
+    return [f"inputs[{key!r}]" for key in names or range(count)]
+
+
+def periodic_flags(
+    periodic: PeriodicLike | None, pairs: list[bool], names: tuple[str, ...] | None
 ) -> np.ndarray:
+    """Only the inputs that are `pairs` of bounds may be periodic."""
     if periodic is None or isinstance(periodic, bool | np.bool_):
         return np.array(pairs) & bool(periodic)
     if isinstance(periodic, str | Mapping) or not isinstance(periodic, Iterable):
         raise TypeError(f"periodic must be True, False, or a list, got {reprlib.repr(periodic)}")
-    listed = list(periodic)
+    listed, labels = list(periodic), _labels(names, len(pairs))
     if all(isinstance(entry, str) for entry in listed):
         known, chosen = set(names or ()), set(listed)
         if unknown := [name for name in listed if name not in known]:
@@ -80,10 +85,9 @@ def read_inputs(
     entries = [to_host(entry) for entry in inputs]
     if not entries:
         raise ValueError("inputs must have at least one entry, got none")
-    labels = [f"inputs[{key!r}]" for key in names or range(len(entries))]
-    flags = _flags(periodic, [_is_pair(entry) for entry in entries], labels, names)
+    flags = periodic_flags(periodic, [_is_pair(entry) for entry in entries], names)
     known: dict[int, Marginal] = {}  # so that [distribution] * 100 is analysed once
-    for label, entry in zip(labels, entries, strict=True):
+    for label, entry in zip(_labels(names, len(entries)), entries, strict=True):
         try:
             if id(entry) not in known:
                 known[id(entry)] = _marginal(entry)

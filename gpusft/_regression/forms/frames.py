@@ -93,7 +93,8 @@ def frames(domain: Domain, drawn: np.ndarray, rows: np.ndarray | None) -> list[F
     ends = np.where(domain.has_tails, [drawn.min(axis=0), drawn.max(axis=0)], domain.bounds.T)
     changes = {"log": {ell: _logarithm(a, drawn[:, ell], ends[:, ell]) for ell, a in own.items()}}
     if rows is not None:
-        changes["ranked"] = {ell: _ranks(rows[:, ell]) for ell in own if np.ptp(rows[:, ell])}
+        ordered = [ell for ell in own if np.ptp(rows[:, ell]) and ell not in domain.labels]
+        changes["ranked"] = {ell: _ranks(rows[:, ell]) for ell in ordered}
     found = [_frame("", own, domain)]
     for name, changed in changes.items():
         if any(changed.values()):

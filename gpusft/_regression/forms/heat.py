@@ -33,7 +33,7 @@ def field(backend: Backend, terrain: Terrain, outputs: int, shared: bool) -> Ite
     """The plain series and its rivals. If it is `shared`, one of those is an unshared copy."""
     yield Entrant(None, terrain.frames[0], False)
     for frame in terrain.frames:
-        view = standardised(frame, terrain.near)
+        view = standardised(frame, terrain.near).one_hot(terrain.domain.ranks)
         for logged in False, True:
             if frame.name or logged or shared:
                 yield Entrant(Series(backend, frame, outputs), frame, logged)
@@ -153,6 +153,8 @@ class Heat:
         old = [entrant for entrant in self._turned if _key(entrant) in keys]
         ranked = self._ranked(fresh + old)
         leader = next(iter(ranked))
+        if self._terrain.domain.ranks:  # labels have no direction
+            return []
         if leader.frame.view.size < 2 or rows < max(2.5 * leader.frame.view.size, 30):
             return []
         error = rms(self._scaled(leader.last.expected))

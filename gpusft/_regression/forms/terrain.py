@@ -13,15 +13,16 @@ from .frames import Frame, frames
 POINTS = 256
 
 
-def _between(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _between(rows: np.ndarray, domain: Domain, rng: np.random.Generator) -> np.ndarray:
     """Points like a table's next rows: between neighbours, or with some columns of each."""
     rows = rows[:: len(rows) // 2000 + 1]
-    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in rows.T])
+    ranks = np.column_stack([np.searchsorted(np.sort(a), a) for a in domain.ranked(rows).T])
     some, nearest = rng.integers(len(rows), size=POINTS), min(8, len(rows))
     beside = scipy.spatial.KDTree(ranks).query(ranks[some], [*range(1, nearest + 1)])[1]
     other = beside[np.arange(POINTS), rng.integers(nearest, size=POINTS)]
     share = rng.integers(2, size=(POINTS, rows.shape[1])).astype(float)
     share[::2] = rng.random((POINTS // 2, 1))
+    share[:, domain.unordered] = share[:, domain.unordered].round()
     return np.asarray(rows[some] + share * (rows[other] - rows[some]))
 
 
@@ -56,19 +57,23 @@ class Terrain:
 
     @cached_property
     def _drawn(self) -> np.ndarray:
-        return self.measure.at(random_generator(0).normal(size=(2 * POINTS, self.domain.dim)))
+        scores = (rng := random_generator(0)).normal(size=(2 * POINTS, self.domain.dim))
+        joint = self.domain.dependence
+        return self.measure.at(joint.scores(scores, rng) if joint else scores)
 
     @cached_property
     def near(self) -> np.ndarray:
         """The points where a fit should be about as good as on its held-out rows."""
         if self._rows is None:
             return self._drawn[POINTS:]
-        return _between(self._rows, random_generator(1))
+        return _between(self._rows, self.domain, random_generator(1))
 
     @cached_property
     def probe(self) -> np.ndarray:
         """Those, and then the points where it should at least not blow up."""
         more = [_beyond(self._rows, self.near)] if self._guessed and self._rows is not None else []
+        for points in more:
+            points[:, self.domain.unordered] = self.near[:, self.domain.unordered]
         return np.vstack([self.near, self._drawn[:POINTS], *more])
 
     @cached_property

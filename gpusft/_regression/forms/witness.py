@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..._backend import HOST, blas_threads_for, spans, to_host
-from ..._series import Kernel
-from .process import first_settings, learned
+from ..._series import Kernel, first_settings, learned
 
 _LEARNING_ROWS, _CENTRES = 128, 400
 

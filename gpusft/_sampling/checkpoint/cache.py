@@ -66,6 +66,17 @@ class SampleCache:
             self._checkpoint.note({"choices": {key: value}})
         return cast(T, self._choices[key])
 
+    @property
+    def output_names(self) -> tuple[str, ...] | None:
+        """Those of the columns of all stored values."""
+        notes = self._checkpoint.contents.notes
+        stored = [tuple(note["outputs"]) for note in notes if "outputs" in note]
+        return stored[-1] if stored else None
+
+    def keep_output_names(self, names: tuple[str, ...]) -> None:
+        if names != self.output_names:
+            self._checkpoint.note({"outputs": list(names)})
+
     def goal_before(self, stage: float = math.inf) -> Mapping[str, object]:
         """That of the last stage with samples before this one; empty if it has none."""
         contents = self._checkpoint.contents

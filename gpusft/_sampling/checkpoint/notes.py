@@ -27,6 +27,7 @@ class Note(TypedDict, total=False):
     problem: Problem
     seed: int
     names: list[str]
+    outputs: list[str]
     stage: int
     goal: Mapping[str, object]
     choices: Mapping[str, object]

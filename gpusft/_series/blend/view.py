@@ -1,6 +1,6 @@
 """From the user's inputs to the coordinates of a part."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -16,13 +16,15 @@ class View:
     """``z = (u − centre)·matrix``, where u is x with some of its columns bent.
 
     A column in `warps` goes through that coordinate. One whose `knee` is not 0 becomes
-    ``log(x/knee)``, and goes on along its tangent from the knee to 0 and beyond.
+    ``log(x/knee)``, and goes on along its tangent from the knee to 0 and beyond. An input with
+    `codes` has labels, and adds the row of its label to z.
     """
 
     warps: dict[int, Coordinate]
     knee: np.ndarray  # (d,)
     centre: np.ndarray  # (d,)
     matrix: np.ndarray  # (d, coordinates)
+    codes: dict[int, np.ndarray] = field(default_factory=dict)  # (labels, coordinates)
 
     @property
     def size(self) -> int:
@@ -31,7 +33,19 @@ class View:
 
     def times(self, matrix: np.ndarray) -> Self:
         """The view of ``z·matrix``."""
-        return replace(self, matrix=self.matrix @ matrix)
+        codes = {ell: rows @ matrix for ell, rows in self.codes.items()}
+        return replace(self, matrix=self.matrix @ matrix, codes=codes)
+
+    def one_hot(self, ranks: dict[int, np.ndarray]) -> Self:
+        """With a coordinate for each label of these inputs, in place of the inputs' own."""
+        if not ranks:
+            return self
+        matrix = self.matrix[:, ~self.matrix[[*ranks]].any(axis=0)]
+        starts = np.cumsum([matrix.shape[1], *map(len, ranks.values())])
+        hot = np.eye(starts[-1])
+        codes = {ell: hot[start + ranks[ell]] for ell, start in zip(ranks, starts, strict=False)}
+        warps = {ell: warp for ell, warp in self.warps.items() if ell not in ranks}
+        return replace(self, warps=warps, matrix=matrix @ hot[: starts[0]], codes=codes)
 
     def _over_knee(self, backend: Backend, x: Array) -> tuple[Array, Array]:
         ratio = x / backend.asarray(np.where(self.knee == 0, 1.0, self.knee))
@@ -47,7 +61,11 @@ class View:
             for ell, warp in self.warps.items():
                 columns[ell] = warp(backend, x[:, ell])
             u = xp.stack(columns, axis=1)
-        return (u - backend.asarray(self.centre)) @ backend.asarray(self.matrix)
+        z = (u - backend.asarray(self.centre)) @ backend.asarray(self.matrix)
+        for ell, rows in self.codes.items():
+            label = xp.searchsorted(backend.asarray(np.arange(1, len(rows)) - 0.5), x[:, ell] + 0.0)
+            z = z + xp.take(backend.asarray(rows), label, axis=0)
+        return z
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """The coordinates of points on the host."""
@@ -68,6 +86,7 @@ class View:
     def stored(self) -> dict[str, np.ndarray]:
         warps = self.warps.values()
         tables = {f"table_{ell}": a.table for ell, a in self.warps.items() if a.table is not None}
+        tables |= {f"codes_{ell}": rows for ell, rows in self.codes.items()}
         return tables | {
             "knee": self.knee,
             "centre": self.centre,
@@ -87,4 +106,7 @@ class View:
             table = checked(arrays, f"table_{ell}", None, None) if "+table" in kind else None
             warps[ell] = replace(Coordinate(kind.removesuffix("+table"), *row), table=table)
         knee, centre = checked(arrays, "knee", dim), checked(arrays, "centre", dim)
-        return cls(warps, knee, centre, checked(arrays, "matrix", dim, None))
+        matrix = checked(arrays, "matrix", dim, None)
+        names = {ell: f"codes_{ell}" for ell in range(dim) if f"codes_{ell}" in arrays}
+        codes = {ell: checked(arrays, name, None, matrix.shape[1]) for ell, name in names.items()}
+        return cls(warps, knee, centre, matrix, codes)

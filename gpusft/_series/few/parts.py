@@ -17,6 +17,7 @@ class _View:
         self._knee = np.where(logged, view.knee, 1.0)[None]
         unmoved = np.tile([[0.0], [1.0], [1.0], [0.0]], len(logged))
         self._warps = Warps(unmoved, view.warps) if view.warps else None
+        self._codes = [(ell, np.arange(1, len(a)) - 0.5, a) for ell, a in view.codes.items()]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         u = self._warps(x) if self._warps else x
@@ -24,7 +25,10 @@ class _View:
             ratio = x / self._knee
             above = np.maximum(ratio, 1.0)
             u = np.where(self._logged, np.log(above) + (ratio - above), u)
-        return np.asarray((u - self._centre).dot(self._matrix))
+        z = (u - self._centre).dot(self._matrix)
+        for ell, borders, rows in self._codes:
+            z += rows[borders.searchsorted(x[:, ell])]
+        return np.asarray(z)
 
     def pull_back(self, x: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         rates = self._warps.slopes(x) if self._warps else np.ones(x.shape)
