@@ -38,19 +38,20 @@ def problems() -> dict[str, Any]:
 
 
 def _as_input(marginal: Any) -> Any:
-    stats, p = scipy.stats, list(marginal.getParameter())
-    match marginal.getImplementation().getClassName():
-        case "Uniform":
-            return p[0], p[1]
-        case "Normal":
-            return stats.norm(*p)
-        case "LogNormal":
-            return stats.lognorm(p[1], p[2], np.exp(p[0]))
-        case "Gumbel":
-            return stats.gumbel_r(p[1], p[0])
-        case "Exponential":
-            return stats.expon(p[1], 1 / p[0])
-    raise ValueError(f"no translation of {marginal}")
+    """By its moments, since OpenTURNS has several sets of parameters for each kind."""
+    stats, kind = scipy.stats, str(marginal).partition("parameters = ")[2] or str(marginal)
+    mean, deviation = marginal.getMean()[0], marginal.getStandardDeviation()[0]
+    width, scale = np.sqrt(np.log1p((deviation / (mean or 1)) ** 2)), deviation * 6**0.5 / np.pi
+    inputs = {
+        "Uniform": lambda: stats.uniform(mean - 3**0.5 * deviation, 12**0.5 * deviation),
+        "Normal": lambda: stats.norm(mean, deviation),
+        "LogNormal": lambda: stats.lognorm(width, scale=mean * np.exp(-(width**2) / 2)),
+        "Gumbel": lambda: stats.gumbel_r(mean - np.euler_gamma * scale, scale),
+        "Exponential": lambda: stats.expon(mean - deviation, deviation),
+    }
+    found = next(make() for name, make in inputs.items() if kind.startswith(name))
+    assert abs(found.ppf(0.999) - marginal.computeQuantile(0.999)[0]) < 1e-6 * deviation
+    return found
 
 
 def solve(name: str, seed: int) -> tuple[gpusft.Result, gpusft.Estimate]:
