@@ -141,11 +141,13 @@ class Namespace(Protocol):
     ones_like: _Unary
     real: _Unary
     round: _Unary
+    sign: _Unary
     sin: _Unary
     sinh: _Unary
     sqrt: _Unary
     zeros_like: _Unary
     atan2: _Binary
+    bitwise_xor: _Binary
     hypot: _Binary
     maximum: _Binary
     minimum: _Binary
@@ -174,7 +176,7 @@ class Namespace(Protocol):
         self, x: Array, /, *, axis: int, include_initial: builtins.bool
     ) -> Array: ...
     def cumulative_sum(
-        self, x: Array, /, *, axis: int, include_initial: builtins.bool
+        self, x: Array, /, *, axis: int, include_initial: builtins.bool = False
     ) -> Array: ...
     def eye(self, size: int, /, *, dtype: DType, device: Device) -> Array: ...
     def finfo(self, dtype: DType, /) -> _Precision: ...

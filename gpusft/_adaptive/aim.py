@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.spatial
@@ -22,7 +22,7 @@ _POOL = 400
 _MOST_OUTPUTS = 16  # with a threshold: each takes a search of its own in every round
 
 
-def read_threshold(threshold: object, domain: Domain) -> Threshold:
+def read_threshold(threshold: Any, domain: Domain) -> Threshold:
     """As JSON, and checked as far as it can be before the outputs are known."""
     if threshold is None:
         return None

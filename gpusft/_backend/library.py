@@ -83,6 +83,11 @@ class Library:
         parts = list(parts)
         return parts[0] if len(parts) == 1 else self.xp.concat(parts, axis=axis)
 
+    def clip(self, a: Array, low: float | None = None, high: float | None = None) -> Array:
+        """NaN stays. The standard's own is slow in some libraries."""
+        a = a if low is None else self.xp.where(a < low, low, a)
+        return a if high is None else self.xp.where(a > high, high, a)
+
     def largest(self, score: Array, count: int) -> Array:
         """The columns of each row's `count` largest entries, in no particular order."""
         return self.xp.argsort(-score, axis=-1)[..., : min(count, score.shape[-1])]

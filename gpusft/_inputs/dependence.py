@@ -134,9 +134,11 @@ def of_rows(x: np.ndarray, marginals: Sequence[Marginal]) -> Dependence | None:
     positions, rng = np.flatnonzero([m.low < m.high for m in marginals]), random_generator(0)
     if len(positions) < 2:
         return None
-    scores = np.column_stack([_scores(x[:, ell], marginals[ell], rng) for ell in positions])
+    scores = np.column_stack(
+        [_scores(x[:, ell], marginals[ell], rng) for ell in positions.tolist()]
+    )
     scores = scores[rng.permutation(len(x))[:_MOST_ROWS]]
-    smooth = np.array([marginals[ell].cells is None for ell in positions])
+    smooth = np.array([marginals[ell].cells is None for ell in positions.tolist()])
     covariance = _KEPT**2 * np.eye(len(positions))
     if smooth.any():
         dummies = [column[:, None] == np.unique(column) for column in scores[:, ~smooth].T]

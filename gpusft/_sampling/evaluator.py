@@ -46,7 +46,7 @@ class Evaluator:
         self.count = 0
         self.outputs = self.known_outputs = 0
         self.real = True
-        stored = cache and cache.output_names
+        stored = cache.output_names if cache else None
         self.named = Outputs(stored, cache.keep_output_names if cache else lambda _: None)
 
     def restart(self, earlier: list[np.ndarray]) -> None:

@@ -30,7 +30,7 @@ def of_mapping(
         several = values.ndim > len(rows)
         columns.append(values if several else values[..., None])
         names += [f"{key}[{i}]" for i in range(values.shape[-1])] if several else [str(key)]
-    kind = xp.result_type(*(column.dtype for column in columns))
+    kind = xp.float64 if all(column.dtype == xp.float64 for column in columns) else xp.complex128
     return xp.concat([xp.astype(column, kind) for column in columns], axis=-1), tuple(names)
 
 

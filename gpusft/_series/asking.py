@@ -135,7 +135,7 @@ class Asking(FourierSeries):
                 values = self._surrogate.values(backend, points[part, :])
                 width = uncertainty.at(backend, points[part, :], values, level).total
                 if not self._real:
-                    width = xp.astype(xp.clip(width, None, 1e300), xp.complex128) * (1 + 1j)
+                    width = xp.astype(backend.clip(width, None, 1e300), xp.complex128) * (1 + 1j)
                 parts.append((values, values - width, values + width))
             joined = map(backend.join, zip(*parts, strict=True))
             return Estimate(*(self._shaped(backend, a, shape) for a in joined))

@@ -108,9 +108,10 @@ def _chosen(subject: Subject, output: int | str | None) -> int | None:
         if output not in names:
             raise ValueError(f"output must be one of {reprlib.repr(names)}, got {output!r}")
         return names.index(output)
-    if output is not None and (output := integer("output", output, 0)) >= outputs:
+    position = None if output is None else integer("output", output, 0)
+    if position is not None and position >= outputs:
         raise ValueError(f"output must be below {outputs}, got {output}")
-    return 0 if outputs == 1 else output
+    return 0 if outputs == 1 else position
 
 
 def new_figure(size: tuple[float, float]) -> "Figure":

@@ -218,7 +218,7 @@ class Result(Asking):
         record = Record(**{name: stored[name] for name in names})
         if "runs_x" in stored:
             record = replace(
-                record, runs=Runs.restored(stored, *self._k.shape[1:], self._columns.shape[1])
+                record, runs=Runs.restored(stored, self._domain.dim, self._columns.shape[1])
             )
         if "output_names" in stored:
             record = replace(record, output_names=tuple(map(str, stored["output_names"])))

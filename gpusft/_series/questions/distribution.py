@@ -41,7 +41,8 @@ class Sample(NamedTuple):
     weights: Array
 
     def of(self, output: int) -> "Sample":
-        return Sample(*(a[:, output] for a in self[:3]), self.weights)
+        values, shift, noise = (a[:, output] for a in self[:3])
+        return Sample(values, shift, noise, self.weights)
 
     def curves(self, margin: Callable[[Array], Array]) -> list[Array]:
         """A margin: its value, two lower bounds and two upper ones."""
@@ -157,8 +158,10 @@ class Distribution:
 
         def passed(curve: Array, shares: np.ndarray) -> np.ndarray:
             order = xp.argsort(-curve)
-            above = xp.cumulative_sum(xp.take(sample.weights, order)) / REPLICATES
-            at = xp.clip(xp.searchsorted(above, backend.asarray(shares)), 0, curve.shape[0] - 1)
+            above = xp.cumulative_sum(xp.take(sample.weights, order), axis=0) / REPLICATES
+            at = backend.clip(
+                xp.searchsorted(above, backend.asarray(shares)), 0, curve.shape[0] - 1
+            )
             return np.where(shares > 0, to_host(xp.take(curve, xp.take(order, at))), np.inf)
 
         value = passed(curves[0], tails)

@@ -25,7 +25,7 @@ class Sight(NamedTuple):
 def _view(domain: Domain, x: np.ndarray) -> View:
     """The inputs' own coordinates, with the variance 1 over the runs, and a column for each label."""
     warps = {ell: v.coordinate for ell, v in domain.variables.items() if not v.coordinate.is_linear}
-    t = View(warps, *np.zeros((2, domain.dim)), np.eye(domain.dim)).at(x)
+    t = View(warps, np.zeros(domain.dim), np.zeros(domain.dim), np.eye(domain.dim)).at(x)
     size = np.abs(t).max(axis=0) + 1e-300
     deviation = np.where(np.ptp(t, axis=0) > 0, (t / size).std(axis=0) * size, size + 1)
     free = ~domain.fixed | domain.fixed.all()

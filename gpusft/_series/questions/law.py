@@ -38,7 +38,7 @@ class _Cubics:
 
     def __call__(self, t: Array, rows: Array | int = 0) -> Array:
         xp = self._backend.xp
-        place = xp.clip((t - self._start) / self._step, 0.0, self._pieces - 1e-9)
+        place = self._backend.clip((t - self._start) / self._step, 0.0, self._pieces - 1e-9)
         piece = xp.floor(place)
         at = xp.reshape(xp.astype(piece, xp.int64) + rows * self._pieces, (-1,))
         place = xp.reshape(place - piece, (-1,))
@@ -151,8 +151,11 @@ class Law:
     def at(self, scores: Array) -> Array:
         """The ``(n, d)`` points."""
         xp, x = self.backend.xp, self._low + self._width * self._cubics(scores, self._rows)
-        for column, (between, values) in self._steps.items():
-            x[:, column] = xp.take(values, xp.searchsorted(between, scores[:, column] + 0.0))
+        if self._steps:
+            columns = [x[:, column] for column in range(len(self.used))]
+            for column, (between, values) in self._steps.items():
+                columns[column] = xp.take(values, xp.searchsorted(between, scores[:, column] + 0.0))
+            x = xp.stack(columns, axis=1)
         if len(self.used) == self.domain.dim:
             return x
         medians, source = self._others

@@ -37,7 +37,7 @@ class Pairs:
     def _centre(self, which: Array) -> Array:
         xp, (orders, _, size) = self._backend.xp, self._centres.shape
         at = (
-            xp.clip(which, 0, self._count - 1)
+            self._backend.clip(which, 0, self._count - 1)
             + self._count * self._backend.arange(0, orders)[:, None]
         )
         found = xp.take(xp.reshape(self._centres, (-1, size)), xp.reshape(at, (-1,)), axis=0)
@@ -52,7 +52,9 @@ class Pairs:
                     self._own[:, :, place, None] - self._centres[:, None, :, place]
                 ) ** 2 / 2
             self._done, top = stop, xp.max(self._logs, axis=2, keepdims=True)
-            sums = xp.cumulative_sum(xp.exp(xp.clip(self._logs - top, -50.0, None)), axis=2)
+            sums = xp.cumulative_sum(
+                xp.exp(self._backend.clip(self._logs - top, -50.0, None)), axis=2
+            )
             below = sums < self._picks[..., 1:] * sums[..., -1:]
             rest = rest + self._centre(xp.sum(xp.astype(below, xp.int64), axis=2))
         shared = self._backend.arange(0, size) < stop

@@ -106,7 +106,9 @@ class Shares:
         width, sums = np.where(tails, 1 + 1.5 / math.sqrt(tails.sum() or 1), 1.0), []
         for _ in range(REPLICATES):
             rows = normals.draw(count)
-            rows[count // 2 :, :] = rows[count // 2 :, :] * backend.asarray(width)
+            rows = xp.concat(
+                [rows[: count // 2, :], rows[count // 2 :, :] * backend.asarray(width)]
+            )
             wide = xp.exp(rows**2 @ backend.asarray((1 - width**-2) / 2) - np.log(width).sum())
             weights, (f, control) = 1 / (1 + wide), self._both(law.scores(rows))
             added = (weights @ a / xp.sum(weights) for a in (f - control, f**2 - control**2))

@@ -94,4 +94,6 @@ class Mixture:
         logs = rows**2 @ upload((1 - precision).T / 2) + rows @ upload(
             (self._centres * precision).T
         )
-        return rows, 1 / (xp.exp(xp.clip(logs + upload(level), None, 600.0)) @ upload(counts + 0.0))
+        return rows, 1 / (
+            xp.exp(backend.clip(logs + upload(level), None, 600.0)) @ upload(counts + 0.0)
+        )

@@ -44,7 +44,7 @@ class Uncertainty:
     ) -> None:
         self._surrogate, self._error, self._points = surrogate, error, points
         self._bold = bold and runs is not None and len(runs.tested) <= TOO_FEW
-        self.geometry = runs and Geometry(surrogate.domain, runs)
+        self.geometry = None if runs is None else Geometry(surrogate.domain, runs)
         self.size = 0 if runs is None else len(runs.x)
         domain = surrogate.domain
         low, high = domain.bounds.T if runs is None else (runs.x.min(axis=0), runs.x.max(axis=0))
@@ -115,5 +115,5 @@ class Uncertainty:
             doubt = xp.maximum(doubt, xp.log(variance / self._tested) / (2 * math.log(_FAR)))
         size = upload(np.hypot(np.abs(surrogate.mean), surrogate.deviation))
         near = near + (ROUNDING * (xp.abs(values) + size) + 1e-300)
-        growth = xp.clip(far / near, 1.0, None) ** xp.clip(doubt, 0.0, 1.0)
+        growth = backend.clip(far / near, 1.0, None) ** backend.clip(doubt, 0.0, 1.0)
         return Width(near * growth, noise / growth**2)
