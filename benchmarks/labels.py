@@ -1,4 +1,4 @@
-"""Two inputs with 3 and 12 labels, against a Gaussian process on one-hot columns (extra `bench`)."""
+"""Inputs with 3 and 12 labels, against a Gaussian process on one-hot columns (extra `bench`)."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""Failure probabilities of otbenchmark's problems, beside FORM and subset sampling (extra `bench`)."""
+"""otbenchmark's failure probabilities, beside FORM and subset sampling (extra `bench`)."""
 
 import time
 import warnings

@@ -49,8 +49,8 @@ def thresholds(
     found = {output: value for output, value in enumerate(each) if not math.isnan(value)}
     if len(found) > _MOST_OUTPUTS:
         raise ValueError(
-            f"threshold serves up to {_MOST_OUTPUTS} outputs, got {len(found):,}. Give None for the "
-            "others, or let f return their largest."
+            f"threshold serves up to {_MOST_OUTPUTS} outputs, got {len(found):,}. Give None for "
+            "the others, or let f return their largest."
         )
     return found
 
@@ -117,7 +117,7 @@ class Aim:
         return np.asarray(pool[np.array(chosen) - len(known)])
 
     def _afar(self, count: int, residual: Residual, taken: np.ndarray) -> np.ndarray:
-        """Points as unlikely as a crossing, but far from all runs: there may be another way to fail."""
+        """Points as unlikely as a crossing, but far from all runs: f may fail in another way."""
         domain, rng = self._domain, self._rng
         least = min(front.crossing.value or 1e-5 for front in self._fronts)
         radius = max(0.5 - scipy.special.ndtri(least), math.sqrt((~domain.fixed).sum()))
@@ -140,7 +140,7 @@ class Aim:
     def points(
         self, count: int, tolerance: float, residual: Residual, pending: np.ndarray
     ) -> np.ndarray:
-        """New points, fewer than `count` only if the inputs have no more. `pending` ones are run."""
+        """Fewer than `count` only if the inputs have no more. `pending` ones count as run."""
         fronts = [front for front in self._fronts if not front.crossing.within(tolerance)]
         afar = int(count * (0.2 if fronts else 0.5) + self._rng.random())
         x, fronts = pending, fronts or self._fronts

@@ -66,7 +66,7 @@ def approximate(
     ----------
     f : callable
         Maps ``(n, d)`` float64 points on the backend to ``(n,)`` values, or to ``(n, m)`` for m
-        outputs that then share their samples and frequencies. A dict or a DataFrame also names them.
+        outputs that then share their samples and frequencies. A dict or a DataFrame names them.
     space : FrequencySet, optional
         A bound on the frequencies, and on the degrees of variables that are not periodic. It may
         have any size. By default there is none, and d comes from `inputs` or `domain`.

@@ -181,5 +181,6 @@ class TableFit:
             len(table.x), validation.error, converged, message, held_out=(truth, found),
             spread_error=np.maximum(validation.spread, between * (not table.guessed)),
             outliers=np.flatnonzero(self.doubts.rows),
-            feared_error=np.maximum(between, self._if_right(series)), runs=self._runs(truth - found),
+            feared_error=np.maximum(between, self._if_right(series)),
+            runs=self._runs(truth - found),
         )  # fmt: skip

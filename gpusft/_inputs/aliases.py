@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 InputsLike: TypeAlias = Mapping[str, object] | Iterable[object]
-"""``inputs=``: for each variable a SciPy distribution, a pair ``(low, high)``, a number or labels."""
+"""``inputs=``: for each variable a SciPy distribution, ``(low, high)``, a number or labels."""
 
 DomainLike: TypeAlias = Sequence[object] | ArrayLike
 """``domain=``: a pair ``(low, high)`` for each variable."""

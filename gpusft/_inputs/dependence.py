@@ -45,7 +45,7 @@ class Dependence:
         return np.linalg.cholesky(self.covariance)
 
     def scores(self, normal: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Of all inputs, from ``(n, d)`` independent ones. No centre repeats before all are used."""
+        """Of all inputs, from ``(n, d)`` independent ones. The centres are used in turn."""
         scores, count = normal.copy(), len(self.centres)
         centres = self.centres[rng.permutation(count)[np.arange(len(normal)) % count]]
         scores[:, self.positions] = centres + normal[:, self.positions] @ self.factor.T

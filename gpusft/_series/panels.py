@@ -125,7 +125,7 @@ def convergence(axes: "Axes", history: np.ndarray) -> None:
 
 
 def distribution(axes: "Axes", q: np.ndarray, curves: np.ndarray, name: str) -> None:
-    """`curves` has the quantiles and their bounds. On this scale a normal distribution is straight."""
+    """`curves` has the quantiles and their bounds. A normal distribution is a straight line."""
     value, scores = curves[0], scipy.special.ndtri(q)
     margin = np.ptp(value) / 2
     low, high = np.clip(curves[1:], value.min() - margin, value.max() + margin)

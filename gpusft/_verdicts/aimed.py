@@ -26,7 +26,8 @@ class Crossing(NamedTuple):
     def __str__(self) -> str:
         event = f"{self.output} {'>' if self.above else '<'} {self.threshold:.8g}"
         if self.value == 0:
-            return f"The surrogate never has {event}, but the runs allow a probability of {self.high:.1g}."
+            allowed = f"the runs allow a probability of {self.high:.1g}"
+            return f"The surrogate never has {event}, but {allowed}."
         return f"P({event}) is about {self.value:.2g}, between {self.low:.2g} and {self.high:.2g}."
 
 

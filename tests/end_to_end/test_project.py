@@ -117,12 +117,12 @@ def test_no_layer_reads_the_underscore_members_of_another():
 def test_the_exports_are_the_promised_ones():
     assert set(gpusft.__all__) == {name for name in dir(gpusft) if not name.startswith("_")}
     assert sorted(gpusft.__all__) == [
-        "BackendUnavailableError", "Box", "Cube", "DenseFFT", "DiscreteSFT", "FourierSeries",
-        "FrequencyList", "FrequencySet", "HyperbolicCross", "L1Ball", "NonequispacedSFT",
-        "NotConvergedWarning", "Rank1Lattice", "Result", "SampleError", "Sobol", "SparseTransform",
-        "Tones", "approximate", "find_tones", "fit", "load", "phase_encoding", "problems",
-        "read_samples", "reconstructing_lattice", "sparse_fft", "sparse_fftn", "suggest",
-        "two_dim_dft",
+        "BackendUnavailableError", "Box", "Cube", "DenseFFT", "DiscreteSFT", "Estimate",
+        "FourierSeries", "FrequencyList", "FrequencySet", "HyperbolicCross", "Inputs", "L1Ball",
+        "NonequispacedSFT", "NotConvergedWarning", "Rank1Lattice", "Result", "SampleError", "Sobol",
+        "SparseTransform", "Tones", "approximate", "find_tones", "fit", "load", "phase_encoding",
+        "problems", "read_samples", "reconstructing_lattice", "sparse_fft", "sparse_fftn",
+        "suggest", "two_dim_dft",
     ]  # fmt: skip
     reference = re.findall(
         r"\.\. auto\w+:: ([\w.]+)", (ROOT / "docs" / "api.md").read_text("utf-8")

@@ -9,6 +9,6 @@ from .protocol import Lines, Points, Reply, Requests, Strategy
 from .scout import Scout
 
 __all__ = [
-    "QUICK_CHECK", "Check", "LatticeSearch", "Lines", "NoiseProbe", "PointSearch", "Points", "Reply",
-    "Requests", "Scout", "Strategy", "census", "planned_points",
+    "QUICK_CHECK", "Check", "LatticeSearch", "Lines", "NoiseProbe", "PointSearch", "Points",
+    "Reply", "Requests", "Scout", "Strategy", "census", "planned_points",
 ]  # fmt: skip

@@ -51,7 +51,7 @@ class Sample(NamedTuple):
 
 
 class Distribution:
-    """For intervals at a `level`. `points` of f have been seen. A `rough` one takes fewer points."""
+    """For intervals at a `level`. `points` of f have been seen. A `rough` one samples less."""
 
     def __init__(
         self, backend: Backend, surrogate: Surrogate, uncertainty: Uncertainty, level: float,

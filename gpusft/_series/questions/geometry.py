@@ -23,7 +23,7 @@ class Sight(NamedTuple):
 
 
 def _view(domain: Domain, x: np.ndarray) -> View:
-    """The inputs' own coordinates, with the variance 1 over the runs, and a column for each label."""
+    """The inputs' own coordinates, with the variance 1 over the runs. Each label has a column."""
     warps = {ell: v.coordinate for ell, v in domain.variables.items() if not v.coordinate.is_linear}
     t = View(warps, np.zeros(domain.dim), np.zeros(domain.dim), np.eye(domain.dim)).at(x)
     size = np.abs(t).max(axis=0) + 1e-300

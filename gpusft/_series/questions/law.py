@@ -1,4 +1,4 @@
-"""Points of the inputs from independent normal numbers, and those from Sobol points, on a device."""
+"""Points of the inputs from normal numbers, and those from Sobol points, on a device."""
 
 import math
 from functools import cache, cached_property

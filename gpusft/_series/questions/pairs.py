@@ -11,8 +11,8 @@ class Pairs:
     """Scores of points, and of partners that share the first inputs of each one's order.
 
     Arrays are ``(orders, points, ...)``. In the coordinates of an order's Cholesky factor, a point
-    is its centre plus independent normal numbers, so a partner keeps the first and redraws the rest.
-    Its centre is drawn by how well each explains what is shared.
+    is its centre plus independent normal numbers, so a partner keeps the first and redraws the
+    rest. Its centre is drawn by how well each explains what is shared.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class Pairs:
         return xp.reshape(found, (*which.shape, size))
 
     def sharing(self, stop: int) -> Array:
-        """All inputs are shared by the points themselves. Any fewer must come in ascending order."""
+        """The points themselves share all inputs. Any fewer must come in ascending order."""
         xp, rest, size = self._backend.xp, self._fresh, self._fresh.shape[2]
         if self._count > 1 and stop < size:
             for place in range(self._done, stop):
