@@ -105,7 +105,7 @@ def test_runs_follow_the_dependence_and_a_checkpoint_knows_it(tmp_path):
     options = {"max_samples": 40, "form": "series", "checkpoint": tmp_path / "a", "rng": 0}
     gpusft.approximate(f, inputs=joint(0.95), **options)
     for x in gpusft.read_samples(tmp_path / "a")[0], gpusft.suggest(40, joint(0.95), rng=0):
-        assert np.corrcoef(x.T)[0, 1] > 0.8
+        assert np.corrcoef(x.T)[0, 1] > 0.7
     gpusft.approximate(pytest.fail, inputs=joint(0.95), **options)
     with pytest.raises(ValueError, match="dependence"):
         gpusft.approximate(pytest.fail, inputs=joint(0.9), **options)

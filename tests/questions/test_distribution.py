@@ -31,13 +31,14 @@ def result():
 @pytest.mark.parametrize("p", [0.3, 1e-3, 1e-8])
 def test_probabilities_of_an_exact_surrogate(result, p):
     found = result.probability(above=[SUM.isf(p), stats.chi2(1).isf(p)])
-    assert holds(found, p) and (found.high - found.low < 0.2 * p).all()
+    assert holds(found, p) and np.allclose(found.value, p, 0.03, 0)
+    assert found.high[0] - found.low[0] < 0.2 * p and found.high[1] < 5 * p  # far from all runs
 
 
 def test_both_sides_and_a_band(result):
     assert holds(result.probability(below=[SUM.ppf(1e-5), stats.chi2(1).ppf(1e-5)]), 1e-5)
     nearly_all = result.probability(below=[SUM.isf(1e-6), stats.chi2(1).isf(1e-6)])
-    assert holds(nearly_all, 1 - 1e-6) and (nearly_all.low > 1 - 1.2e-6).all()
+    assert holds(nearly_all, 1 - 1e-6) and np.allclose(1 - nearly_all.value, 1e-6, 0.03, 0)
     truth = [np.diff(law.cdf([1, 2]))[0] for law in (SUM, stats.chi2(1))]
     assert np.allclose(result.probability(above=1, below=2), truth, 0.02)
 

@@ -34,7 +34,7 @@ def test_independent_inputs_share_their_interactions_alike():
 def test_linear_gaussian_models(seed):
     rng = np.random.default_rng(seed)
     c, slopes = np.corrcoef(rng.normal(size=(4, 6))), rng.normal(size=4)
-    result = gpusft.approximate(lambda x: x @ slopes, inputs=normals(c), max_samples=50, rng=0)
+    result = gpusft.approximate(lambda x: x @ slopes, inputs=normals(c), max_samples=100, rng=0)
 
     def explained(known):
         return (c @ slopes)[known] @ np.linalg.solve(c[np.ix_(known, known)], (c @ slopes)[known])

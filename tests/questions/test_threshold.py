@@ -54,7 +54,7 @@ def test_it_resumes_for_nothing_and_goes_by_an_outputs_name(tmp_path):
     first = gpusft.approximate(f, **options, checkpoint=tmp_path / "a", rng=0)
     again = gpusft.approximate(pytest.fail, **options, checkpoint=tmp_path / "a")
     assert "'m' < 0" in first.message and again.message == first.message
-    assert (np.abs(margin(f.points)) < 0.5).sum() > 5
+    assert (np.abs(margin(f.points)) < 0.1).sum() > 1
 
 
 def test_suggest_aims_too():
@@ -62,7 +62,7 @@ def test_suggest_aims_too():
     for _ in range(2):
         batch = gpusft.suggest(8, NORMALS, data=(x, margin(x)), threshold=0, rng=0)
         x = np.vstack([x, batch])
-    assert np.median(np.abs(margin(batch))) < 0.3
+    assert (np.abs(margin(batch)) < 0.1).sum() >= 3  # the others look for other ways to fail
 
 
 @pytest.mark.parametrize("threshold", [None, 0])

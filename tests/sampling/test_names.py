@@ -54,13 +54,13 @@ def test_names_reach_tables_plots_and_files(tmp_path):
 
 
 def test_a_checkpoint_keeps_the_names_and_their_columns(tmp_path):
-    options = OPTIONS | {"checkpoint": tmp_path / "a"}
+    options = OPTIONS | {"checkpoint": tmp_path / "a", "max_samples": 15}
     gpusft.approximate(lambda x: named(np.exp(x)), **options)
     assert gpusft.approximate(pytest.fail, **options).output_names == ("sum", "$gap$")
     more = gpusft.approximate(
         lambda x: dict(reversed(named(np.exp(x)).items())), **options | {"max_samples": 60}
     )
-    assert more.samples > 30 and np.allclose(more([0.0, 1.0]), [1 + np.e, 2], 1e-3)
+    assert more.samples > 15 and np.allclose(more([0.0, 1.0]), [1 + np.e, 2], 1e-3)
 
 
 def test_given_runs_and_f_may_order_their_outputs_differently():

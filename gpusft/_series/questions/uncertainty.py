@@ -112,7 +112,7 @@ class Uncertainty:
             near, noise = shape * upload(self._factors[level]), geometry.noise / variance
             apart = xp.abs(values - upload(geometry.level) - sight.mean * upload(geometry.spread))
             far = shape * upload(normal * geometry.posterior.amplitude * geometry.spread) + apart
-            doubt = xp.maximum(doubt, xp.log(variance / self._tested) / (2 * math.log(_FAR)))
+            doubt = xp.maximum(doubt, xp.log(variance / float(self._tested)) / (2 * math.log(_FAR)))
         size = upload(np.hypot(np.abs(surrogate.mean), surrogate.deviation))
         near = near + (ROUNDING * (xp.abs(values) + size) + 1e-300)
         growth = backend.clip(far / near, 1.0, None) ** backend.clip(doubt, 0.0, 1.0)
