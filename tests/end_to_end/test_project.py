@@ -161,7 +161,7 @@ def test_it_runs_when_installed_elsewhere(source, tmp_path):
 
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     script = "from gpusft._backend.cuda.launch import *; print(directory(), len(kernels()))"
-    assert python("-c", script, **options).strip() == f"{site / 'gpusft' / 'kernels'} 48"
+    assert python("-c", script, **options).strip() == f"{site / 'gpusft' / 'kernels'} 50"
     assert gpusft.__version__ in python(site / "bin" / "gpusft", "--version", **options)
     if source == "wheel":
         output = python("-m", "gpusft", "demo", **options)
