@@ -66,7 +66,7 @@ class Blended(Result):
 
     def _shapley(self) -> np.ndarray:
         with self._home.activate():
-            shares = Shares(self._home, self._surrogate, self._of_terms)
+            shares = Shares(self._home, self._uncertainty.restrained(), self._of_terms)
             kept = (super()._sizes()[1] / shares.unit) ** 2
             return np.asarray(super()._shapley() * kept + shares.shapley())
 

@@ -33,7 +33,7 @@ class Dependent(Result):
     @cached_property
     def _integrals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         with self._home.activate():
-            return Shares(self._home, self._surrogate).moments()
+            return Shares(self._home, self._uncertainty.restrained()).moments()
 
     @property
     def mean(self) -> PerOutput:
@@ -56,17 +56,17 @@ class Dependent(Result):
         if groups is not None:
             names, members = read_groups(groups, domain.names, domain.dim)
         with self._home.activate():
-            shares, doubts = Shares(self._home, self._surrogate).sobol(members)
+            shares, doubts = Shares(self._home, self._uncertainty.restrained()).sobol(members)
         first, total = shares * ~is_flat(*sizes)
         turn = np.outer((members & ~domain.fixed).any(axis=1), self._errors().turn(*sizes))
         return Sobol(first, total, {}, names, turn, doubts.max(axis=0))
 
     def _shapley(self) -> np.ndarray:
         with self._home.activate():
-            return Shares(self._home, self._surrogate).shapley()
+            return Shares(self._home, self._uncertainty.restrained()).shapley()
 
     def _subject(self) -> plots.Subject:
-        return replace(super()._subject(), effect=sampled_effect(self._surrogate))
+        return replace(super()._subject(), effect=sampled_effect(self._uncertainty.restrained()))
 
 
 class DependentBlend(Dependent, Blended):

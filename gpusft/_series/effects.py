@@ -8,8 +8,7 @@ import numpy as np
 
 from .._backend import HOST, to_host
 from .._inputs import Domain, Family
-from .._random import random_generator
-from .questions import Surrogate
+from .questions import Law, Normals, Surrogate
 
 _FEWEST_POINTS = 201
 _POINTS_A_CYCLE = 16
@@ -58,12 +57,13 @@ def main_effect(domain: Domain, k: np.ndarray, c: np.ndarray, ell: int) -> Effec
 
 def sampled_effect(surrogate: Surrogate) -> Callable[[int, int], Effect]:
     """From an input and an output to the effect under dependence, as means in bins of points."""
-    domain, rng = surrogate.domain, random_generator(0)
+    domain = surrogate.domain
 
     @cache
     def sample() -> tuple[np.ndarray, np.ndarray]:
-        x = domain.draw(rng.random((min(_POINTS, 2**22 // domain.dim), domain.dim)), rng)
-        return x, to_host(surrogate.values(HOST, HOST.asarray(x)))
+        law = Law(HOST, domain, np.ones(domain.dim, bool))
+        x = law.at(law.scores(Normals(HOST, law.size).draw(min(_POINTS, 2**22 // domain.dim))))
+        return to_host(x), to_host(surrogate.values(HOST, x))
 
     def effect(ell: int, output: int) -> Effect:
         x, y = sample()[0][:, ell], sample()[1][:, output]

@@ -87,3 +87,19 @@ def test_the_rows_of_a_table_of_levels():
     result = gpusft.fit(x, y, inputs=gpusft.Inputs.from_table(x), rng=0)
     assert np.allclose(result.shapley(), by_orders(explained, 3), atol=0.015)
     assert np.allclose([result.mean, result.variance], [y.mean(), y.var()], 0.01)
+
+
+def test_a_fit_that_explodes_in_a_far_tail_does_not_decide_the_variance():
+    """A term is added that is 0 among the runs, and huge once in a million points."""
+    result = gpusft.approximate(
+        lambda x: np.tanh(x[:, 0]) + np.tanh(x[:, 1]), form="series", max_samples=80, rng=0,
+        inputs=normals(np.array([[1, 0.5], [0.5, 1]])),
+    )  # fmt: skip
+    sound = result._surrogate
+    exploding = sound._replace(
+        values=lambda backend, x: sound.values(backend, x) + 1e6 * np.maximum(x[:, :1] - 5.5, 0)
+    )
+    result._forget()
+    result._surrogate = exploding
+    x = np.tanh(result.inputs.sample(10**6, rng=0)).sum(axis=1)
+    assert abs(result.variance / x.var() - 1) < 0.02

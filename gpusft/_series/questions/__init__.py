@@ -5,9 +5,13 @@ inputs, `tails` finds where they make a rare event, and `distribution` and `shar
 """
 
 from .distribution import Distribution, Estimate
+from .law import Law, Normals
 from .runs import Runs, Test
 from .shares import Shares
 from .surrogate import Surrogate
 from .uncertainty import Uncertainty
 
-__all__ = ["Distribution", "Estimate", "Runs", "Shares", "Surrogate", "Test", "Uncertainty"]
+__all__ = [
+    "Distribution", "Estimate", "Law", "Normals", "Runs", "Shares", "Surrogate", "Test",
+    "Uncertainty",
+]  # fmt: skip

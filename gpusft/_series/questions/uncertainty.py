@@ -20,7 +20,7 @@ from .runs import Runs
 from .surrogate import Surrogate
 
 _FAR = 30.0
-"""The deviation, over the largest that was tested, at which no trust in the tests is left."""
+"""No trust in the tests is left at so many times their largest deviation, or the values' range."""
 
 
 class Width(NamedTuple):
@@ -52,8 +52,12 @@ class Uncertainty:
         self._open[[*domain.labels]] = False
         self._ends = np.where(self._open, [low, high], [[0.0], [1.0]])
         self._reach = np.where(high > low, high - low, np.abs(low) + 1e-300) / 2
+        self._usual: np.ndarray | None = None  # twice the range of the runs' values
         if runs is not None and self.geometry is not None:
             self._calibrate(runs, self.geometry)
+            if len(runs.tested) > TOO_FEW:
+                ends = np.array([runs.y.min(axis=0), runs.y.max(axis=0)])
+                self._usual = 1.5 * ends - 0.5 * ends[::-1]
 
     def _shape(self, sight: Sight, noise: float) -> Array:
         return ((sight.variance + noise) * sight.roughness)[:, None] ** 0.5
@@ -113,7 +117,37 @@ class Uncertainty:
             apart = xp.abs(values - upload(geometry.level) - sight.mean * upload(geometry.spread))
             far = shape * upload(normal * geometry.posterior.amplitude * geometry.spread) + apart
             doubt = xp.maximum(doubt, xp.log(variance / float(self._tested)) / (2 * math.log(_FAR)))
+            if self._usual is not None:
+                low, high = map(upload, self._usual)
+                beyond = xp.maximum(low - values, values - high) / (high - low + 1e-300)
+                doubt = xp.maximum(doubt, xp.log(backend.clip(beyond, 1.0, None)) / math.log(_FAR))
         size = upload(np.hypot(np.abs(surrogate.mean), surrogate.deviation))
         near = near + (ROUNDING * (xp.abs(values) + size) + 1e-300)
         growth = backend.clip(far / near, 1.0, None) ** backend.clip(doubt, 0.0, 1.0)
         return Width(near * growth, noise / growth**2)
+
+    def restrained(self) -> Surrogate:
+        """The surrogate, but a value far beyond the runs' moves back as far as its interval allows.
+
+        A fit may explode in a tail that no run has reached, and that would decide every variance.
+        """
+        surrogate, usual = self._surrogate, self._usual
+        if usual is None:
+            return surrogate
+
+        def values(backend: Backend, x: Array) -> Array:
+            xp, found = backend.xp, surrogate.values(backend, x)
+            nearest = xp.minimum(
+                xp.maximum(found, backend.asarray(usual[0])), backend.asarray(usual[1])
+            )
+            wild = xp.any(found != nearest, axis=1)
+            if (rows := xp.nonzero(wild)[0]).shape[0] == 0:
+                return found
+            width = self.at(
+                backend, xp.take(x, rows, axis=0), xp.take(found, rows, axis=0), 0.95
+            ).total
+            place = xp.cumulative_sum(xp.astype(wild, xp.int64), axis=0) - 1
+            width = xp.take(width, backend.clip(place, 0, None), axis=0)
+            return xp.minimum(xp.maximum(nearest, found - width), found + width)
+
+        return surrogate._replace(values=values)
