@@ -40,6 +40,11 @@ class Library:
         """The size of one temporary array in a streamed computation."""
         return self.max_memory // 32
 
+    @property
+    def room(self) -> float:
+        """The bytes that a result may take on the device, if that has a memory of its own."""
+        return math.inf
+
     def activate(self) -> AbstractContextManager[object]:
         """Make this backend's device the current one, and keep its pool within `max_memory`."""
         return nullcontext()
@@ -91,6 +96,19 @@ class Library:
     def largest(self, score: Array, count: int) -> Array:
         """The columns of each row's `count` largest entries, in no particular order."""
         return self.xp.argsort(-score, axis=-1)[..., : min(count, score.shape[-1])]
+
+    def run_sums(self, values: Array, starts: Array) -> Array:
+        """The sums of the rows from each of the `starts` to the next. The first start is 0.
+
+        Differences of a cumulative sum would lose the small ones, so this doubles a window.
+        """
+        xp, count = self.xp, values.shape[0]
+        at, stops = self.arange(0, count), xp.concat([starts[1:], self.arange(count, count + 1)])
+        left = xp.take(stops, xp.searchsorted(stops, at, side="right")) - at
+        for width in (2**n for n in range((int(xp.max(left)) - 1).bit_length())):
+            later = xp.take(values, (at + width) % count, axis=0)
+            values = xp.where((left > width)[:, None], values + later, values)
+        return xp.take(values, starts, axis=0)
 
     def cis(self, turns: Array) -> Array:
         """Return ``exp(2πi·turns)``."""

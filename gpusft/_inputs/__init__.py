@@ -20,11 +20,12 @@ from .table import (
     read_points,
 )
 from .text import found_labels, unknown_position
+from .variables import Variable
 
 __all__ = [
     "FAR_SCORE", "SCORES", "Coordinate", "Dependence", "Domain", "DomainLike", "Family", "Inputs",
-    "InputsLike", "PeriodicLike", "Stored", "TableLike", "Uniform", "any_points", "beyond_support",
-    "borders", "boxes", "check_returned_rows", "column_names", "columns_of", "domain_of",
-    "found_labels", "inputs_of", "output_names", "plain_array", "read_data", "read_pending",
-    "read_points", "unknown_position", "warn_caller",
+    "InputsLike", "PeriodicLike", "Stored", "TableLike", "Uniform", "Variable", "any_points",
+    "beyond_support", "borders", "boxes", "check_returned_rows", "column_names", "columns_of",
+    "domain_of", "found_labels", "inputs_of", "output_names", "plain_array", "read_data",
+    "read_pending", "read_points", "unknown_position", "warn_caller",
 ]  # fmt: skip

@@ -100,6 +100,7 @@ class Domain:
             chebyshev[ell] = variable.family.kind == "chebyshev"
             highest[ell] = variable.family.highest
         self.chebyshev, self.highest = frozen(chebyshev), frozen(highest)
+        self._of_bases = highest
         self.is_box = bool((periodic | chebyshev).all())
         self.is_torus = bool(periodic.all() and (bounds == (0, 1)).all())
 
@@ -147,6 +148,14 @@ class Domain:
         domain._assemble(self.bounds[some], self.periodic[some], variables, None, marginals)
         return domain.capped(self.highest[some])
 
+    def only(self, positions: np.ndarray) -> Self:
+        """Some of the variables, with their names and all that a saved series keeps of them."""
+        domain, some = self.of(positions), positions.tolist()
+        domain.names = self.names and tuple(self.names[ell] for ell in some)
+        domain.ranges = self.ranges[some]
+        domain.levels = {i: self.levels[ell] for i, ell in enumerate(some) if ell in self.levels}
+        return domain
+
     def boxed(self) -> Self:
         """The variables up to `FAR_SCORE`, with Chebyshev polynomials in their own coordinates.
 
@@ -169,6 +178,14 @@ class Domain:
         domain.highest = frozen(
             np.where(self.periodic, self.highest, self.highest.clip(0, highest))
         )
+        return domain
+
+    def uncapped(self) -> Self:
+        """With all the degrees that the bases have."""
+        if self.highest is self._of_bases:
+            return self
+        domain = copy.copy(self)
+        domain.highest = self._of_bases
         return domain
 
     @cached_property

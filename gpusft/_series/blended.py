@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -55,6 +55,12 @@ class Blended(Result):
     @property
     def _active(self) -> np.ndarray:
         return np.asarray(~self._domain.fixed)
+
+    def _operand(self) -> NoReturn:
+        raise ValueError(
+            f"This result has the form {self.form!r}, so its terms only approximate it. Compute "
+            "with to_series(), or fit with form='series'."
+        )
 
     def _of_terms(self, backend: Backend, x: Array) -> Array:
         return backend.xp.real(Result._values(self, backend, x))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 
@@ -42,6 +43,12 @@ class Dependent(Result):
     @property
     def variance(self) -> PerOutput:
         return self._shaped(HOST, self._integrals[1] ** 2, ())
+
+    def _operand(self) -> NoReturn:
+        raise ValueError(
+            "This result's inputs depend on each other, and a plain series takes them as "
+            "independent. If that is what you want, compute with to_series()."
+        )
 
     def _sizes(self) -> tuple[np.ndarray, np.ndarray]:
         mean, deviation, _ = self._integrals

@@ -15,6 +15,8 @@ from .._arrays import Array, UserArray
 from .._backend import HOST, Backend, LineBatch, backend_of, to_host
 from .._inputs import Domain, DomainLike, PeriodicLike, TableLike, any_points, unknown_position
 from . import evaluation, few, files, plots, sensitivity
+from .algebra import Terms
+from .arithmetic import Algebra
 from .bounds import Errors
 from .groups import Groups
 from .per_output import PerOutput
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class FourierSeries:
+class FourierSeries(Algebra["FourierSeries"]):
     """A function of d variables, as the sum of ``c_k·exp(2πi k·x)`` over a list of frequencies k.
 
     Parameters
@@ -43,6 +45,9 @@ class FourierSeries:
     -----
     Values are real if the coefficients are exactly conjugate-symmetric. They are computed on the
     device of the points. A series pickles as NumPy arrays, so it opens where there is no GPU.
+
+    Series of the same variables and bases add, subtract and multiply, and combine with a number or
+    with an array that has one for each output. That gives a plain series on their device.
 
     In a series that was fitted with ``inputs``, k is the degree of a function that is orthonormal
     for the variable's distribution. Its frequencies and coefficients alone do not rebuild it.
@@ -94,11 +99,16 @@ class FourierSeries:
             raise ValueError(
                 f"variable {ell} has degrees up to {domain.highest[ell]}, got {k[:, ell].max()}"
             )
-        k, c = merged(k, c)
-        order = np.argsort(-magnitudes(c), kind="stable")
-        self._k, self._c = frozen(k[order]), frozen(c[order])
-        self._real = is_conjugate_symmetric(self._k, self._c, self._domain)
-        self._move(backend_of(coefficients))
+        self._hold(*merged(k, c), backend_of(coefficients))
+
+    def _hold(self, k: np.ndarray, c: np.ndarray, backend: Backend, real: bool = False) -> None:
+        """Distinct terms, which nothing else changes. They may be known to be `real`."""
+        if (np.diff(sizes := magnitudes(c)) > 0).any():
+            order = np.argsort(-sizes, kind="stable")
+            k, c = k[order], c[order]
+        self._k, self._c = frozen(k), frozen(c)
+        self._real = real or is_conjugate_symmetric(k, c, self._domain)
+        self._move(backend)
 
     def _move(self, backend: Backend) -> None:
         self._placed = backend.asarray(self._k), backend.asarray(self._c)
@@ -343,6 +353,48 @@ class FourierSeries:
         """
         indices = replace(self._indices(groups), output_names=self._output_names)
         return sensitivity.of_output(indices, 0) if self._c.ndim == 1 else indices
+
+    def _operand(self) -> Terms:
+        (k, c, _), home = self._expansion(), backend_of(self.coefficients)
+        return Terms(
+            k, c, self._domain.uncapped(), self._real, self._c.shape[1:], home, self._output_names
+        )
+
+    def _computed(self, terms: Terms) -> "FourierSeries":
+        if not np.isfinite(terms.c).all():
+            raise OverflowError("The coefficients of this result are too large for float64.")
+        series, c = object.__new__(FourierSeries), np.ascontiguousarray(terms.c, np.complex128)
+        series._domain = terms.domain
+        series._hold(terms.k, c.reshape(len(c), *terms.outputs), terms.backend, terms.real)
+        return series
+
+    def with_terms(
+        self, frequencies: ArrayLike | UserArray, coefficients: ArrayLike | UserArray
+    ) -> "FourierSeries":
+        """Make a series of other terms in the same variables and bases.
+
+        Parameters
+        ----------
+        frequencies : array_like of shape (terms, d)
+            The frequencies or degrees. The coefficients of repeated rows are added.
+        coefficients : array_like of shape (terms,) or (terms, m)
+            It may have other outputs than this series.
+
+        Returns
+        -------
+        FourierSeries
+            On this series' device, or on that of `coefficients` if this series is on the host.
+        """
+        own, series = self._operand(), object.__new__(FourierSeries)
+        k = integers("frequencies", to_host(frequencies), 2)
+        if k.shape[1] != own.domain.dim:
+            raise ValueError(
+                f"frequencies must have shape (terms, {own.domain.dim}), got {k.shape}"
+            )
+        series._assemble(k, coefficients, own.domain)
+        if own.backend is not HOST:
+            series._move(own.backend)
+        return series
 
     def to_numpy(self) -> Self:
         """Copy the series to the host.

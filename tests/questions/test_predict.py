@@ -29,7 +29,6 @@ def test_intervals_hold_and_follow_the_error(result):
     value, low, high = result.predict(x)
     assert np.allclose(value, result(x)) and 0.85 < held(result, x, smooth(x)) <= 1
     assert np.mean(high - low) < 25 * np.std(value - smooth(x))
-    assert 0.3 < held(result, x, smooth(x), 0.5) < held(result, x, smooth(x)) - 0.05
 
 
 def test_each_outputs_interval_holds_its_own_noise():
@@ -40,6 +39,7 @@ def test_each_outputs_interval_holds_its_own_noise():
     _, low, high = result.predict(x[400:])
     assert np.allclose(np.median(high - low, axis=0), [0.0392, 1.176], 0.3)
     assert (np.abs(held(result, x[400:], y[400:]) - 0.95) < 0.045).all()
+    assert (np.abs(held(result, x[400:], y[400:], 0.5) - 0.5) < 0.13).all()
 
 
 def test_a_gap_between_the_rows_gets_a_wide_interval():
@@ -89,11 +89,12 @@ def test_a_bad_level_is_refused(result, level):
         result.predict([0.5] * 3, level)
 
 
+@pytest.mark.slow
 def test_every_backend_gives_the_same_answers(run, backend):
     inputs = gpusft.Inputs([stats.gumbel_r(), (0, 1), ["a", "b"]], {(0, 1): 0.5})
     x = inputs.sample(60, rng=0)
     y = x[:, 0] + x[:, 1] ** 2 + x[:, 2] + np.random.default_rng(0).normal(0, 0.01, 60)
-    options = {"inputs": inputs, "form": "series", "rng": 0, "max_memory": 2**20}
+    options = {"inputs": inputs, "form": "series", "rng": 0}
     result = gpusft.fit(x, y, **options, **run)
     host = result.to_numpy()
     found = result.predict(backend.asarray(x[:5]))

@@ -95,6 +95,9 @@ class CpuBackend(Backend):
     def owns(self, value: object) -> bool:
         return isinstance(value, np.ndarray)
 
+    def run_sums(self, values: HostArray, starts: HostArray) -> HostArray:
+        return values if len(starts) == len(values) else np.add.reduceat(values, starts)
+
     def _allocate(self, shape: tuple[int, ...], spill: bool) -> np.ndarray:
         if spill:
             return self._storage.on_disk(math.prod(shape)).reshape(shape)

@@ -55,6 +55,10 @@ class CudaBackend(Backend):
         with self.current():
             self.max_memory = devices.memory_budget(self.cupy, max_memory)
 
+    @property
+    def room(self) -> float:
+        return self.max_memory
+
     def line_bytes(self, size: int) -> int:
         transform = 16 * size + scratch_bytes(size)
         return max(super().line_bytes(size), transform * 8 // 7)  # 1/8 is for idle plans and blocks

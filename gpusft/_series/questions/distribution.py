@@ -76,7 +76,9 @@ class Distribution:
             if bounded:
                 total, noise = self._uncertainty.at(backend, x, values, self._level)
                 total = xp.where(total < 1e300, total, 1e300)
-                deviation = total * xp.sqrt(noise) / scipy.special.ndtri((1 + self._level) / 2)
+                deviation = (
+                    total * xp.sqrt(noise) / float(scipy.special.ndtri((1 + self._level) / 2))
+                )
                 parts[-1] += [total * xp.sqrt(1 - noise), deviation * rows[part, -1:]]
         return [backend.join(column) for column in zip(*parts, strict=True)]
 

@@ -109,7 +109,9 @@ class Shares:
             rows = xp.concat(
                 [rows[: count // 2, :], rows[count // 2 :, :] * backend.asarray(width)]
             )
-            wide = xp.exp(rows**2 @ backend.asarray((1 - width**-2) / 2) - np.log(width).sum())
+            wide = xp.exp(
+                rows**2 @ backend.asarray((1 - width**-2) / 2) - float(np.log(width).sum())
+            )
             weights, (f, control) = 1 / (1 + wide), self._both(law.scores(rows))
             added = (weights @ a / xp.sum(weights) for a in (f - control, f**2 - control**2))
             sums.append([*map(to_host, added)])
