@@ -50,8 +50,8 @@ def solve(a, f, rtol):
 
 def solve_from_samples(a, f, space, rtol):
     """The solution, and its relative residual at random points of the true a and f."""
-    found = [gpusft.approximate(g, space, rtol=1e-13, rng=0) for g in (a, f)]
-    short = [series.truncate(rtol=1e-13) for series in found]
+    found = [gpusft.approximate(g, space, rtol=1e-10, rng=0) for g in (a, f)]
+    short = [series.truncate(rtol=1e-11) for series in found]
     u = solve(*short, rtol)
     x = np.random.default_rng(1).random((500, space.dim))
     drift = (short[0].gradient(x) * u.gradient(x)).sum(axis=1)

@@ -138,7 +138,7 @@ class Algebra(Generic[Series]):
         Raises
         ------
         ValueError
-            If the variable has labels, or a tail so heavy that its basis cannot hold the derivative.
+            If the variable has labels, or a tail so heavy that its basis cannot hold the result.
         """
         a, order = self._operand(), integer("order", order, 0)
         with np.errstate(all="ignore"):

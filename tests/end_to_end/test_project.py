@@ -214,6 +214,15 @@ def test_example_diffusion(tmp_path):
     assert fine < min(coarse, 1e-3) and (tmp_path / "diffusion.checkpoint").exists()
 
 
+@pytest.mark.slow
+def test_example_elliptic():
+    output, source = example("elliptic"), (ROOT / "examples" / "elliptic.py").read_text("utf-8")
+    residuals = re.findall(r"d = (?:100|1): .* residual (\S+)", output)
+    assert len(residuals) == 2 and max(map(float, residuals)) < 1e-6
+    assert float(re.search(r"by at most (\S+)", output)[1]) < 1e-7
+    assert source.count("\n") < 100 and "._" not in source
+
+
 @pytest.mark.gpu
 def test_example_gpu(capsys):
     runpy.run_path(str(ROOT / "examples" / "gpu.py"))

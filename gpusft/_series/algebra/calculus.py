@@ -15,7 +15,7 @@ from .operands import Terms, called
 from .sums import collected, scaled
 
 Map = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""From coefficients by degree along the last axis to new ones, and the sizes that round in those."""
+"""From coefficients by degree along the last axis to new ones, and the sizes that they sum."""
 
 
 def _along(a: Terms, ell: int, apply: Map) -> Terms:
@@ -76,8 +76,8 @@ def _by_quadrature(
     matrix[np.abs(matrix) < 4 * ROUNDING * lengths[:, None]] = 0
     if more and not np.abs(matrix[-1, -2:]).max() <= 1e-13 * lengths[-1]:
         raise ValueError(
-            f"{name} has polynomials of its logarithm, and the derivative by it needs degrees above "
-            f"their highest, {family.highest}. Use gradient for its values, or truncate first."
+            f"{name} has polynomials of its logarithm, and the derivative by it needs degrees "
+            f"above their highest, {family.highest}. Use gradient for its values, or truncate first."
         )
     return dense @ matrix, np.abs(dense) @ np.abs(matrix)
 

@@ -74,7 +74,7 @@ class _Tabulated:
 
 
 def _last_diagonal(domain: Domain, ell: int, others: np.ndarray) -> float | None:
-    """If the polynomials span all functions of a discrete variable, J has its values as eigenvalues."""
+    """If the polynomials span all functions of a discrete variable, its values are J's spectrum."""
     outcomes = domain.marginals[ell].outcomes if domain.has_marginals else None
     if outcomes is None or len(outcomes[0]) != len(others) + 1:
         return None

@@ -226,7 +226,7 @@ class Product:
         found.clear()
         order = np.argsort(-magnitudes(c))
         if self._real:
-            order = np.repeat(order, 1 + words[:, mirror < 0].any(axis=1)[order])
+            order = np.repeat(order, 1 + np.take(words[:, mirror < 0].any(axis=1), order))
         words, c = words.take(order, axis=0), c.take(order, axis=0)
         if self._real:
             twins = np.append(False, order[1:] == order[:-1])[: len(c), None]

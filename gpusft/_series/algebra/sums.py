@@ -29,7 +29,7 @@ def collected(like: Terms, k: np.ndarray, c: np.ndarray, sizes: np.ndarray) -> T
         np.add.at(sums[1], place, ROUNDING * sizes + 0j)
         c = np.where(np.abs(sums[0]) < sums[1].real, 0, sums[0])
         order = np.argsort(first)
-        order = order[c.any(axis=1)[order]]
+        order = order[c[order].any(axis=1)]
         k, c = k[first[order]], c[order]
     if like.real:
         paired = (k * like.domain.periodic).any(axis=1)

@@ -18,8 +18,8 @@ class Words:
     """
 
     def __init__(self, reach: list[int], periodic: np.ndarray) -> None:
-        self._reach, self._digits, capacity = reach, [[]], 1
-        self._digits: list[list[int]]
+        self._reach, capacity = reach, 1
+        self._digits: list[list[int]] = [[]]  # the variables of each word, from the lowest
         for ell in (ell for ell in np.argsort(periodic, kind="stable").tolist() if reach[ell]):
             word, radix = self._digits[-1], 2 * reach[ell] + 1
             if word and (capacity * radix > INTEGER_LIMIT or periodic[ell] != periodic[word[0]]):
