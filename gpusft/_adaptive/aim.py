@@ -12,7 +12,7 @@ from .._arguments import real
 from .._backend import HOST, to_host
 from .._inputs import FAR_SCORE, Domain
 from .._regression import MANY_INPUTS, Residual
-from .._series import Distribution, Result, Runs, Uncertainty, for_outputs, surrogate_of
+from .._series import Distribution, Result, Runs, Uncertainty, by_name, for_outputs, surrogate_of
 from .._verdicts import Crossing
 from .design import beside_failures, greedy, new_points, unseen
 from .goal import Threshold
@@ -26,6 +26,7 @@ def read_threshold(threshold: Any, domain: Domain) -> Threshold:
     """As JSON, and checked as far as it can be before the outputs are known."""
     if threshold is None:
         return None
+    threshold = by_name(threshold)
     if domain.dim > MANY_INPUTS:
         raise ValueError(f"threshold serves up to {MANY_INPUTS} inputs, got {domain.dim:,}")
     if isinstance(threshold, Mapping) and threshold:
@@ -55,12 +56,21 @@ def thresholds(
     return found
 
 
+def _drawn(domain: Domain, scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Labels have no tails, and a rare one may be the one that fails. So all are drawn alike."""
+    x = domain.draw(scipy.special.ndtr(scores), rng)
+    joined = domain.dependence.positions if domain.dependence else ()
+    for ell in (ell for ell in domain.labels if ell not in joined):
+        x[:, ell] = domain.marginals[ell].wide((rng.permutation(len(x)) + rng.random()) / len(x))
+    return x
+
+
 def first_points(domain: Domain, count: int, rng: np.random.Generator) -> np.ndarray:
     """A Latin hypercube that reaches further into the tails than the inputs do."""
     strata = rng.permuted(np.tile(np.arange(count), (domain.dim, 1)), axis=1).T
     scores = scipy.special.ndtri((strata + rng.random(strata.shape)) / count)
     scores *= np.where(domain.discrete & ~domain.has_tails, 1.0, 1.5)
-    return domain.draw(scipy.special.ndtr(scores.clip(-FAR_SCORE, FAR_SCORE)), rng)
+    return _drawn(domain, scores.clip(-FAR_SCORE, FAR_SCORE), rng)
 
 
 class _Front(NamedTuple):
@@ -70,17 +80,17 @@ class _Front(NamedTuple):
 
 
 class Aim:
-    """One round's view of the outputs that have `thresholds`."""
+    """One round's view of the outputs that have `thresholds`. A `rough` one is quicker."""
 
     def __init__(
         self, series: Result, runs: Runs, thresholds: dict[int, float],
-        names: tuple[str, ...] | None, rng: np.random.Generator,
+        names: tuple[str, ...] | None, rng: np.random.Generator, rough: bool = True,
     ) -> None:  # fmt: skip
         surrogate, self._runs, self._rng = surrogate_of(series), runs, rng
         uncertainty = Uncertainty(surrogate, runs, np.empty(0), 0, bold=True)
         assert uncertainty.geometry is not None
         self._domain, self._geometry, self._fronts = surrogate.domain, uncertainty.geometry, []
-        distribution = Distribution(HOST, surrogate, uncertainty, 0.95, len(runs.x), True, rng)
+        distribution = Distribution(HOST, surrogate, uncertainty, 0.95, len(runs.x), rough, rng)
         for output, threshold in thresholds.items():
             with np.errstate(all="ignore"):
                 above, estimate, x, sample = distribution.frontier(output, threshold)
@@ -90,7 +100,7 @@ class Aim:
             doubts = np.log(weights + 1e-300) + scipy.special.log_ndtr(-gaps / deviation)
             name = repr(names[output]) if names else f"output {output}"
             name = "f" if runs.y.shape[1] == 1 and not names else name
-            crossing = Crossing(name, threshold, above, *estimate)
+            crossing = Crossing(output, name, threshold, above, *estimate)
             self._fronts.append(_Front(crossing, to_host(x), doubts))
 
     @property
@@ -127,7 +137,7 @@ class Aim:
             * rng.uniform(0.7, 1.1, (len(scores), 1))
             / np.linalg.norm(scores, axis=1)[:, None]
         )
-        pool = self._usable(residual, domain.draw(scipy.special.ndtr(scores), rng), taken)
+        pool = self._usable(residual, _drawn(domain, scores, rng), taken)
         if len(pool) <= count:
             return pool
         t, known = (self._geometry.even.at(x) for x in (pool, np.vstack([self._runs.x, taken])))

@@ -1,9 +1,12 @@
 """The loop of `approximate` with a threshold: batches at its crossing, until that is settled."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from .._sampling import Samples
-from .._series import Record
+from .._series import Record, Result, with_record
 from .._verdicts import TOO_FEW, Crossing, Stop, of_aim
 from .aim import Aim, first_points, thresholds
 from .assemble import assemble, finished
@@ -22,6 +25,15 @@ _PATIENCE = 200  # samples, before which a run without a budget does not give up
 
 def _width(crossings: list[Crossing]) -> float:
     return max(math.log((c.high + 1e-300) / (c.low + 1e-300)) for c in crossings)
+
+
+def _as_asked(result: Result, crossing: Crossing) -> Crossing:
+    """With the very figures that the user will get, which include the error of sampling."""
+    limits: list[float | None] = [None] * np.size(result.spread_error)
+    limits[crossing.position] = crossing.threshold
+    found = result.probability(above=limits) if crossing.above else result.probability(below=limits)
+    value, low, high = np.reshape(found, (3, -1))[:, crossing.position].tolist()
+    return crossing._replace(value=value, low=low, high=high)
 
 
 class AimedLoop(Loop):
@@ -43,13 +55,15 @@ class AimedLoop(Loop):
         misses: list[Miss] = []
         crossings: list[Crossing] = []
         settled, narrowest, improved_at = 0, math.inf, 0
+        least = 2.5 * (learner.first_batch + sum(map(len, residual.domain.labels.values())))
         while True:
             samples, count, series = residual.count, self._batch(residual.count), None
             if samples >= min(learner.first_batch, samples + count) and (
                 runs := runs_of(learner, ledger, misses)
             ):
                 series, names = assemble(learner, goal, runs.y.shape[1]), self._sampler.output_names
-                aim = Aim(series, runs, thresholds(goal.threshold, ledger.y, names), names, rng)
+                each = thresholds(goal.threshold, ledger.y, names)
+                aim = Aim(series, runs, each, names, rng, rough=not (settled and samples >= least))
                 crossings = aim.crossings
                 log.info("%d samples: %s", self._sampler.count, " ".join(map(str, crossings)))
                 within = len(runs.tested) > TOO_FEW and all(c.within(tolerance) for c in crossings)
@@ -60,7 +74,7 @@ class AimedLoop(Loop):
             elif samples:
                 thresholds(goal.threshold, ledger.y, self._sampler.output_names)
             # One more batch must bear it out, and enough points must have looked elsewhere.
-            if settled > (count > 0) and (count <= 0 or samples >= 2.5 * learner.first_batch):
+            if settled > (count > 0) and (count <= 0 or samples >= least):
                 stop = None
             elif count <= 0:
                 stop = Stop.BUDGET if self._account().budget <= 0 else Stop.MEMORY
@@ -93,9 +107,10 @@ class AimedLoop(Loop):
         truth, found = predictions(series, check.held.x, check.held.y)
         misses = misses or [Miss.of(series, learner, check.held.x, check.held.y)]
         series = finished(series, learner, learner.residual.domain, validation.spread)
-        message = of_aim(crossings, self._goal.share, stop, len(truth))
         record = Record(
-            self._sampler.count, validation.error, stop is None, message, self._history,
+            self._sampler.count, validation.error, stop is None, "", self._history,
             validation.spread, held_out=(truth, found), runs=runs_of(learner, self._ledger, misses),
         )  # fmt: skip
+        crossings = [_as_asked(with_record(series, record), crossing) for crossing in crossings]
+        record = replace(record, message=of_aim(crossings, self._goal.share, stop, len(truth)))
         return Outcome(series, record, stop is None, len(truth))

@@ -33,5 +33,6 @@ def runs_of(learner: Learner, ledger: Ledger, misses: Sequence[Miss]) -> Runs | 
         return None
     place = RowIndex(bits(residual.t)).find(bits(residual.domain.standard(ledger.x)))
     fitted = (place >= 0) & ~failed_rows(ledger.y)
+    checked = (place < 0) & ~failed_rows(ledger.y)
     tests = [Test(miss.x, miss.misses, place[fitted] < miss.first) for miss in misses]
-    return Runs.of(ledger.x[fitted], ledger.y[fitted], tests)
+    return Runs.of(ledger.x[fitted], ledger.y[fitted], tests, ledger.y[checked])

@@ -84,7 +84,13 @@ def _strongest(
 
 def violated_assumptions(x: np.ndarray, domain: Domain) -> list[str]:
     """A sentence for each assumption that the rows plainly break."""
-    x, found = domain.ranked(x[:: len(x) // _ROWS + 1]), []
+    found = [
+        f"No row has the label {labels[unmet[0]]!r}{' and others' * (len(unmet) > 1)} of column "
+        f"{_labels(domain, np.array([ell]))}, so the surrogate is a guess there."
+        for ell, labels in domain.labels.items()
+        if len(unmet := np.setdiff1d(range(len(labels)), x[:, ell].astype(int)))
+    ]
+    x = domain.ranked(x[:: len(x) // _ROWS + 1])
     blocks = [np.arange(domain.dim)[part] for part in spans(domain.dim, _COLUMNS)]
     if len(columns := np.concatenate([b[_misfits(x[:, b], domain.of(b))] for b in blocks])):
         found.append(

@@ -11,7 +11,7 @@ import scipy.optimize
 from .._backend import HOST, to_host
 from .arrays import plain_array
 from .dependence import Dependence, borders
-from .labels import columns_of
+from .labels import columns_of, row_labels
 from .marginals import Categorical, Marginal
 from .polynomials import MOST_DEGREE, Family
 
@@ -48,6 +48,9 @@ def _of_matrix(correlation: object, names: Names, dim: int) -> Pairs:
     table, at = columns_of(correlation), list(range(dim))
     if names and table is not None and table.has_text:
         at = [_position(label, names, dim) for label in table.labels]
+        rows = row_labels(correlation)
+        if rows is not None and sorted(map(str, rows)) == sorted(map(str, table.labels)):
+            correlation = plain_array(correlation)[rows.get_indexer(table.labels)]
     try:
         matrix = plain_array(correlation)
     except ValueError:

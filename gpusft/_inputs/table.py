@@ -33,10 +33,12 @@ def _numbers(label: str, values: object, kinds: str) -> np.ndarray:
     if array.dtype.kind not in kinds:
         text = [v for v in array.ravel().tolist() if isinstance(v, str)]
         odd = next((v for v in text if not v.strip().lstrip("+-.")[:1].isdigit()), None)
+        row = f" in row {array.tolist().index(odd)}" if odd is not None and array.ndim == 1 else ""
+        remedy = ". If they are labels, list them in inputs." * (bool(text) and "c" not in kinds)
         sample = odd if odd is not None else (text or array.ravel().tolist())[:1]
         raise _NotNumbers(
             f"{label} must hold {'numbers' if 'c' in kinds else 'real numbers'}, but has "
-            f"{reprlib.repr(sample)}"
+            f"{reprlib.repr(sample)}{row}{remedy}"
         )
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
@@ -214,6 +216,8 @@ def _a_column(values: object, names: Sequence[str]) -> object:
 
 def read_pending(pending: TableLike, domain: Domain) -> np.ndarray:
     """The points of ``pending=``, which may be none."""
+    if (table := columns_of(pending)) and not table.labels:
+        return np.empty((0, domain.dim))
     try:
         return within_support(read_points(pending, domain.names, domain.dim, domain.labels), domain)
     except ValueError as error:

@@ -40,6 +40,16 @@ def positions(column: object, labels: tuple[str, ...], where: str, in_table: boo
     known |= {label: i for i, label in enumerate(labels)}
     spelled = {_as_number(label): i for i, label in enumerate(labels) if in_table}
     spelled = {number: i for number, i in spelled.items() if number is not None}
+    if array.dtype.kind == "f" and (given := set(array[~np.isnan(array)].tolist())) <= {
+        *range(len(labels))
+    }:
+        if not given <= spelled.keys():
+            spelled = {}
+        elif any(spelled[number] != number for number in given):
+            raise ValueError(
+                f"the numbers in {where} may be labels of {reprlib.repr(labels)} or their "
+                "positions. Give labels as text or as integers, or positions in a plain array."
+            )
 
     def position(entry: object) -> float:
         entry = entry.decode(errors="replace") if isinstance(entry, bytes) else entry
@@ -90,7 +100,10 @@ def _shares(column: object, where: str) -> dict[str, float] | None:
     entries = array.ravel().tolist() if array.dtype.kind in "OUST" else []
     texts = (v.decode(errors="replace") if isinstance(v, bytes) else v for v in entries)
     counts = Counter(text.strip() for text in texts if isinstance(text, str))
-    if 2 * sum(n for text, n in counts.items() if _as_number(text) is None) <= len(entries):
+    declared = counts and str(getattr(column, "dtype", "")) == "category"
+    if not declared and 2 * sum(n for text, n in counts.items() if _as_number(text) is None) <= len(
+        entries
+    ):
         return None
     if len(counts) > min(MOST_LABELS, max(len(entries) / 2, 2)):
         raise ValueError(

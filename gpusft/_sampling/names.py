@@ -4,6 +4,8 @@ import reprlib
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
+import numpy as np
+
 from .._arrays import Array
 from .._backend import Backend
 from .._errors import SampleError
@@ -20,7 +22,12 @@ def of_mapping(
     if not returned:
         raise SampleError("f returned an empty dict; it needs an entry for each output")
     for key, entry in returned.items():
-        values = clean(entry)
+        try:
+            values = clean(np.nan if entry is None else entry)
+        except SampleError:
+            raise SampleError(
+                f"f returned {reprlib.repr(entry)} for the output {key!r}, which must be numbers"
+            ) from None
         values = xp.broadcast_to(values, rows) if values.ndim == 0 else values
         if tuple(values.shape[: len(rows)]) != rows or values.ndim > len(rows) + 1:
             raise SampleError(

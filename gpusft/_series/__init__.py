@@ -1,6 +1,6 @@
 """Series, results, sensitivities and files."""
 
-from .asking import for_outputs
+from .asking import by_name, for_outputs
 from .blend import (
     LEAST_NOISE,
     Blend,
@@ -39,8 +39,8 @@ from .terms import leading_sign, leading_terms, merged
 __all__ = [
     "DEFAULT_RTOL", "LEAST_NOISE", "Blend", "Core", "Distribution", "Estimate", "FourierSeries",
     "Kernel", "Kernels", "Link", "Measure", "Part", "Polynomials", "Record", "Result", "Runs",
-    "Settings", "Sobol", "Test", "Uncertainty", "View", "blend_of", "blended", "dependent",
-    "factor", "first_settings", "for_outputs", "integrated", "leading_sign", "leading_terms",
-    "learned", "load", "merged", "new_figure", "new_result", "relative_error", "spread_errors",
-    "surrogate_of", "with_record",
+    "Settings", "Sobol", "Test", "Uncertainty", "View", "blend_of", "blended", "by_name",
+    "dependent", "factor", "first_settings", "for_outputs", "integrated", "leading_sign",
+    "leading_terms", "learned", "load", "merged", "new_figure", "new_result", "relative_error",
+    "spread_errors", "surrogate_of", "with_record",
 ]  # fmt: skip

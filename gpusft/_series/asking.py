@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._arguments import real
 from .._arrays import Array
 from .._backend import Backend, backend_of, spans, to_host
-from .._inputs import TableLike, beyond_support, warn_caller
+from .._inputs import TableLike, beyond_support, columns_of, warn_caller
 from . import sensitivity
 from .bounds import is_flat
 from .questions import Distribution, Estimate, Surrogate, Uncertainty
@@ -30,15 +30,24 @@ def _reals(name: str, value: object) -> np.ndarray:
     return array.astype(float)
 
 
+def by_name(value: Any) -> Any:
+    """A labelled row, such as a Series, as a mapping. Anything else stays as it is."""
+    row = None if isinstance(value, Mapping | list) else columns_of(value)
+    is_named = row is not None and row.has_text and np.ndim(value) == 1
+    return {label: row.get(label) for label in row.labels} if row and is_named else value
+
+
 def for_outputs(
     name: str, value: object, outputs: int, names: tuple[str, ...] | None
 ) -> np.ndarray:
-    """``(..., outputs)`` numbers. A mapping goes by the `names`, with NaN for those it lacks."""
+    """``(..., outputs)`` numbers. A mapping goes by the `names`. None, or a lack, gives NaN."""
     if isinstance(value, Mapping):
         for key in (key for key in value if key not in (names or ())):
             known = f"are {reprlib.repr(list(names))}" if names else "have no names"
             raise ValueError(f"{name} names {key!r}, but the outputs {known}")
         value = [value.get(key, np.nan) for key in names or range(outputs)]
+    if isinstance(value, list | tuple):
+        value = [np.nan if entry is None else entry for entry in value]
     array = _reals(name, value)
     if array.shape[-1:] not in ((), (1,), (outputs,)):
         raise ValueError(
@@ -48,10 +57,17 @@ def for_outputs(
     return np.broadcast_to(array, (*array.shape[:-1], outputs))
 
 
+def _leaves_out(limits: object) -> bool:
+    """Whether some outputs may have none."""
+    listed = isinstance(limits, list | tuple) and any(entry is None for entry in limits)
+    return listed or isinstance(limits, Mapping)
+
+
 class Asking(FourierSeries):
-    """A part of `Result`, which supplies the `_uncertainty` and the `samples`."""
+    """A part of `Result`, which supplies the `_uncertainty` and the record."""
 
     samples: int
+    outliers: np.ndarray
 
     @property
     def _uncertainty(self) -> Uncertainty:
@@ -184,7 +200,7 @@ class Asking(FourierSeries):
         if self._c.ndim == 1 and not isinstance(value, Mapping):
             value = _reals(name, value)[..., None]
         limits = for_outputs(name, value, self._columns.shape[1], self._output_names)
-        if np.isnan(limits).any() and not isinstance(value, Mapping):
+        if np.isnan(limits).any() and not _leaves_out(value):
             raise ValueError(f"{name} must not be NaN, got {reprlib.repr(value)}")
         return np.where(np.isnan(limits), default, limits)
 
@@ -192,14 +208,14 @@ class Asking(FourierSeries):
         """Estimate the probability that the output is above or below a limit, or between two.
 
         Where the runs cannot settle it, the bounds are wide; ``approximate(..., threshold=...)``
-        aims the runs so that they do. If the surrogate never reaches the limit, the upper bound is
-        the share of the inputs that the runs could have missed.
+        aims the runs so that they do. If the limit lies far beyond all runs, the upper bound is
+        the share of the inputs that they could have missed.
 
         Parameters
         ----------
         above, below : float, array_like or mapping, optional
             Give one or both. For m outputs, the last axis has a limit for each, or a mapping has
-            them by name. An output without any limit gets NaN.
+            them by name. An output with None, or without any limit, gets NaN.
         level : float, default 0.95
             That of the intervals, which include the surrogate's error and the sampling's.
 
@@ -210,6 +226,7 @@ class Asking(FourierSeries):
         """
         if above is None and below is None:
             raise TypeError("probability needs a limit: give above=, below= or both")
+        above, below = by_name(above), by_name(below)
         ends = self._limits("above", above, -np.inf), self._limits("below", below, np.inf)
         lows, highs = np.broadcast_arrays(*ends)
         if above is not None and below is not None and (lows >= highs).any():
@@ -218,12 +235,17 @@ class Asking(FourierSeries):
                 "each and add them."
             )
         found = np.full((*lows.shape, 3), np.nan)
-        unnamed = isinstance(above, Mapping) or isinstance(below, Mapping)
+        unnamed, untrusted = (
+            _leaves_out(above) or _leaves_out(below),
+            len(self.outliers) / max(self.samples, 1),
+        )
         with self._home.activate(), np.errstate(all="ignore"):
             distribution = self._distribution(level)
             for at, low in np.ndenumerate(lows):
                 if np.isfinite([low, highs[at]]).any():
-                    found[at] = distribution.probability(at[-1], float(low), float(highs[at]))
+                    found[at] = distribution.probability(
+                        at[-1], float(low), float(highs[at]), untrusted
+                    )
                 elif not unnamed:
                     found[at] = low < highs[at]
         return self._estimate(np.moveaxis(found, -1, 0))

@@ -60,6 +60,7 @@ _AXES = {
     "runs_tested": "tested d",
     "runs_misses": "tested m",
     "runs_test": "tested",
+    "runs_extremes": "2 m",
     **OF_A_BLEND,
 }
 """The arrays that `read` takes. Axes of one name have one length, and one with ? may be absent."""

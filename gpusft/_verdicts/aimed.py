@@ -10,6 +10,7 @@ from .words import counted
 class Crossing(NamedTuple):
     """The probability of an output's rarer side, within the surrogate's own error."""
 
+    position: int
     output: str
     threshold: float
     above: bool
@@ -28,7 +29,7 @@ class Crossing(NamedTuple):
         if self.value == 0:
             allowed = f"the runs allow a probability of {self.high:.1g}"
             return f"The surrogate never has {event}, but {allowed}."
-        return f"P({event}) is about {self.value:.2g}, between {self.low:.2g} and {self.high:.2g}."
+        return f"P({event}) is about {self.value:.3g}, between {self.low:.3g} and {self.high:.3g}."
 
 
 def of_aim(crossings: Sequence[Crossing], tolerance: float, stop: Stop | None, points: int) -> str:
@@ -41,7 +42,9 @@ def of_aim(crossings: Sequence[Crossing], tolerance: float, stop: Stop | None, p
     if stop is Stop.BUDGET:
         message += " Raise max_samples."
     elif stop is not None:
-        message += " Give max_samples to go on regardless. Most likely f is noisy or jumps there."
+        message += (
+            " Give max_samples to go on regardless. Most likely f is noisy, flat or jumps there."
+        )
     return (
         f"{message} A region that crosses the threshold far from all runs would be missed. The "
         f"errors are those of {counted(points, 'random point')}, not those at the threshold."

@@ -35,7 +35,7 @@ def test_every_spelling_of_a_correlation_gives_the_same_points():
     matrix = [[1, 0, -0.6], [0, 1, 0], [-0.6, 0, 1]]
     frame = pd.DataFrame([[1, -0.6], [-0.6, 1]], ["c", "a"], ["c", "a"])
     expected = gpusft.Inputs(inputs, matrix).sample(9, rng=0)
-    for spelled in {("c", "a"): -0.6}, {(0, 2): -0.6, (2, 0): -0.6}, frame:
+    for spelled in {("c", "a"): -0.6}, {(0, 2): -0.6, (2, 0): -0.6}, frame, frame.iloc[::-1]:
         assert np.array_equal(gpusft.Inputs(inputs, spelled).sample(9, rng=0), expected)
     assert not np.array_equal(gpusft.Inputs(inputs).sample(9, rng=0), expected)
 

@@ -71,6 +71,30 @@ def test_fit_takes_columns_of_text():
         gpusft.fit(table.assign(note=[f"run {i}" for i in range(60)]), y)
 
 
+def test_a_label_without_rows_is_a_guess():
+    table = pd.DataFrame({"t": np.linspace(0, 1, 30), "mode": ["a", "b"] * 15})
+    inputs = {"t": (0, 1), "mode": pd.Series(["a", "b"] * 9 + ["c"]).value_counts(normalize=True)}
+    with pytest.warns(UserWarning, match="No row has the label 'c' of column 'mode'"):
+        result = gpusft.fit(table, table.t**2, inputs=inputs, form="series", rng=0)
+    _, low, high = result.predict({"t": 0.5, "mode": ["a", "c"]})
+    assert high[0] - low[0] < 1e-3 and high[1] - low[1] > 1
+
+
+def test_labels_that_are_numbers_are_never_taken_for_positions():
+    inputs = {"t": (0, 1), "grade": ["2", "1", "0"]}
+    table = pd.DataFrame({"t": np.linspace(0, 1, 30), "grade": [0, 1, 2] * 10})
+    for grade in table.grade, table.grade.astype(str).astype("category"):
+        given = inputs if grade.dtype == int else None
+        result = gpusft.fit(
+            table.assign(grade=grade), table.grade + 5, inputs=given, form="series", rng=0
+        )
+        assert np.isclose(result({"t": 0.5, "grade": "2"}), 7)
+    with pytest.raises(ValueError, match=r"may be labels of .* or their positions"):
+        gpusft.fit(table.astype(float), table.grade, inputs=inputs)
+    with pytest.raises(ValueError, match="list them in inputs"):
+        gpusft.fit(table.assign(grade=["304", "316", "316L"] * 10), table.grade)
+
+
 def test_suggest_spreads_its_points_over_the_labels():
     x = gpusft.suggest(20, {"alloy": list(STIFFNESS), "t": (0, 1)}, rng=0)
     assert np.bincount(x[:, 0].astype(int)).tolist() == [5] * 4

@@ -54,7 +54,7 @@ def test_discrete_outputs_count_a_tie_on_neither_side():
     dice = [stats.randint(1, 7)] * 2
     result = gpusft.approximate(lambda x: x.sum(axis=1), inputs=dice, rng=0)
     assert holds(result.probability(above=10.5), 3 / 36)
-    assert holds(result.probability(above=10), 3 / 36)
+    assert np.allclose(result.probability(above=10), 3 / 36, 0.02)
     assert np.allclose(result.quantile([0.05, 0.5]).value, [3, 7])
 
 
@@ -77,6 +77,43 @@ def test_what_the_runs_cannot_settle_is_never_a_confident_zero():
     )  # fmt: skip
     value, low, high = result.probability(above=3)
     assert value == low == 0 and 0.04**2 < high < 0.2
+
+
+@pytest.mark.parametrize("noise", [stats.lognorm(1), stats.t(2), stats.norm()])
+def test_noise_of_any_shape_is_in_the_value_and_the_bounds(noise):
+    def run(count, rng):
+        x = rng.random((count, 2))
+        return x, x.sum(axis=1) + 0.3 * noise.rvs(count, rng)
+
+    rng = np.random.default_rng(1)
+    result = gpusft.fit(*run(500, rng), inputs=[(0, 1)] * 2, form="series", rng=0)
+    found = result.probability(above=np.quantile(run(10**6, rng)[1], 0.99))
+    assert holds(found, 0.01) and 0.001 < found.value < 0.05
+
+
+def test_a_limit_far_beyond_all_rows_has_only_their_word():
+    """No row meets the kink, so the fit looks exact."""
+    x = np.random.default_rng(0).normal(size=(60, 2)).clip(max=2.2)
+    result = gpusft.fit(x, x.sum(axis=1), inputs=[stats.norm()] * 2, form="series", rng=0)
+    assert result.probability(above=11.25).high > 0.04
+    assert result.probability(above=3.5).high < 1.1 * stats.norm(0, 2**0.5).sf(3.5)
+
+
+def test_an_untrusted_row_may_be_the_failure():
+    x = np.random.default_rng(0).random((120, 2))
+    y = np.append(15, x[1:].sum(axis=1))
+    with pytest.warns(UserWarning, match="left out"):
+        result = gpusft.fit(x, y, inputs=[(0, 1)] * 2, form="series", rng=0)
+    assert result.probability(above=1.95).high > 2 / 120
+
+
+def test_a_plateau_at_the_limit_is_not_beyond_it():
+    result = gpusft.approximate(
+        lambda x: np.maximum(x.sum(axis=1) - 1.5, 0),
+        inputs=[(0, 1)] * 2, max_samples=80, form="series", rng=0,
+    )  # fmt: skip
+    found = result.probability(above=0)
+    assert holds(found, 0.125) and found.value < 0.15
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,19 @@ def test_it_resumes_for_nothing_and_goes_by_an_outputs_name(tmp_path):
     assert (np.abs(margin(f.points)) < 0.1).sum() > 1
 
 
+def test_it_does_not_settle_before_every_label_was_run():
+    inputs = [*NORMALS, [f"part {i}" for i in range(24)]]
+    f = Recorder(lambda x: 5 + x[:, 0] - x[:, 1] - 4 * (x[:, 2] == 7))
+    result = gpusft.approximate(
+        f, inputs=inputs, threshold=0, max_samples=110, form="series", rng=1
+    )
+    value, low, high = result.probability(below=0)
+    assert (
+        len(set(f.points[:, 2])) == 24 and f"about {value:.3g}, between {low:.3g}" in result.message
+    )
+    assert low < (23 * stats.norm.sf(5 / 2**0.5) + stats.norm.sf(2**-0.5)) / 24 < high
+
+
 def test_suggest_aims_too():
     x = gpusft.suggest(20, NORMALS, threshold=0, rng=0)
     for _ in range(2):

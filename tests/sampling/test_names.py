@@ -47,8 +47,9 @@ def test_names_reach_tables_plots_and_files(tmp_path):
     figure = result.plot(output="$gap$")
     assert "Shapley effects of $gap$" in [axes.get_title() for axes in figure.axes]
     pyplot.close(figure)
-    share = result.probability(above={"$gap$": 1.5}).value
-    assert np.isnan(share[0]) and abs(share[1] - 0.25) < 1e-3
+    for limit in {"$gap$": 1.5}, pd.Series({"$gap$": 1.5}), [None, 1.5]:
+        share = result.probability(above=limit).value
+        assert np.isnan(share[0]) and abs(share[1] - 0.25) < 1e-3
     with pytest.raises(ValueError, match="'gap', but the outputs are"):
         result.probability(above={"gap": 1.5})
 

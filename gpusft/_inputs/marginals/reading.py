@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._backend import to_host
 from ..aliases import InputsLike, PeriodicLike
+from ..labels import columns_of
 from .categorical import lists_labels, of_labels
 from .marginal import Fixed, Marginal, Uniform
 
@@ -27,6 +28,8 @@ def _is_pair(value: Any) -> bool:
 def _marginal(entry: Any) -> Marginal:
     if _is_number(entry):
         return Fixed(float(entry))
+    if (row := columns_of(entry)) and row.is_array and row.has_text and not _is_pair(entry):
+        entry = {label: row.get(label) for label in row.labels}  # as from value_counts
     if _is_pair(entry):
         return Uniform(float(entry[0]), float(entry[1]))
     if lists_labels(entry):

@@ -77,7 +77,7 @@ def _by_quadrature(
     if more and not np.abs(matrix[-1, -2:]).max() <= 1e-13 * lengths[-1]:
         raise ValueError(
             f"{name} has polynomials of its logarithm, and the derivative by it needs degrees "
-            f"above their highest, {family.highest}. Use gradient for its values, or truncate first."
+            f"above their highest, {family.highest}. Use gradient, or truncate first."
         )
     return dense @ matrix, np.abs(dense) @ np.abs(matrix)
 

@@ -1,14 +1,14 @@
 """Probabilities and quantiles of an output, with the surrogate's error and the sampling's.
 
 The surrogate's error may lean to one side everywhere, so the bounds shift all values by the whole
-of their intervals. Noise cannot do that. It may or may not belong to the output, so the bounds
-hold both with and without it.
+of their intervals. Noise cannot do that. The value has it, as a new run would, and the bounds hold
+both with it and without.
 """
 
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.special
@@ -22,6 +22,9 @@ from .uncertainty import Uncertainty
 
 _RARE = 0.02  # a smaller probability is sampled where it arises
 _WORK = 2**26  # of a sample, in terms and kernels at points: under a second
+_BEYOND = 3.0, 5.0  # normal scores past the furthest run, over which trust in the surrogate ends
+
+Margin: TypeAlias = Callable[[Array], Array]
 
 
 class Estimate(NamedTuple):
@@ -39,15 +42,33 @@ class Sample(NamedTuple):
     shift: Array  # that the surrogate's error may have
     noise: Array  # a draw of it
     weights: Array
+    slack: float  # the factor by which the noise may be larger
 
     def of(self, output: int) -> "Sample":
         values, shift, noise = (a[:, output] for a in self[:3])
-        return Sample(values, shift, noise, self.weights)
+        return self._replace(values=values, shift=shift, noise=noise)
 
-    def curves(self, margin: Callable[[Array], Array]) -> list[Array]:
+    def curves(self, margin: Margin) -> list[Array]:
         """A margin: its value, two lower bounds and two upper ones."""
-        both = margin(self.values), margin(self.values + self.noise)
-        return [both[0], *(a - self.shift for a in both), *(a + self.shift for a in both)]
+        both = margin(self.values), margin(self.values + self.slack * self.noise)
+        value = margin(self.values + self.noise)
+        return [value, *(a - self.shift for a in both), *(a + self.shift for a in both)]
+
+
+class Event(NamedTuple):
+    """That the `margin` of an output is above 0. If runs are `tied` at 0, f has a plateau there."""
+
+    output: int
+    margin: Margin
+    tied: bool
+
+    def curves(self, sample: Sample) -> list[Array]:
+        """On a plateau the surrogate ripples about 0, and only a value far above that counts."""
+        curves = sample.curves(self.margin)
+        if self.tied:
+            own, ripple = self.margin(sample.values), sample.shift + abs(sample.noise)
+            curves[:2] = own - 3 * ripple, own - 30 * ripple
+        return curves
 
 
 class Distribution:
@@ -76,10 +97,8 @@ class Distribution:
             if bounded:
                 total, noise = self._uncertainty.at(backend, x, values, self._level)
                 total = xp.where(total < 1e300, total, 1e300)
-                deviation = (
-                    total * xp.sqrt(noise) / float(scipy.special.ndtri((1 + self._level) / 2))
-                )
-                parts[-1] += [total * xp.sqrt(1 - noise), deviation * rows[part, -1:]]
+                draws = self._uncertainty.noise(backend, rows[part, -1], self._level)
+                parts[-1] += [total * xp.sqrt(1 - noise), total * xp.sqrt(noise) * draws]
         return [backend.join(column) for column in zip(*parts, strict=True)]
 
     def _sample(self, clouds: list[np.ndarray]) -> tuple[Array, Sample]:
@@ -87,14 +106,14 @@ class Distribution:
         drawn = [mixture.draw(self._normals, self._count) for _ in range(REPLICATES)]
         rows, weights = map(join, zip(*drawn, strict=True))
         values, shift, noise = self._at(rows)
-        return rows, Sample(values, shift, noise, weights)
+        return rows, Sample(values, shift, noise, weights, self._uncertainty.slack)
 
     @cached_property
     def _plain(self) -> tuple[Array, Sample]:
         return self._sample([])
 
     def _in_tail(
-        self, output: int, margin: Callable[[Array], Array], top: float, least: float
+        self, output: int, margin: Margin, top: float, least: float
     ) -> tuple[Array, Sample]:
         """Where the margin is high, and where its upper bound is, which may be elsewhere."""
 
@@ -103,7 +122,12 @@ class Distribution:
 
         def bound(rows: Array) -> Array:
             values, shift, noise = (a[:, output] for a in self._at(rows))
-            return self._backend.xp.maximum(margin(values), margin(values + noise)) + shift
+            return (
+                self._backend.xp.maximum(
+                    margin(values), margin(values + self._uncertainty.slack * noise)
+                )
+                + shift
+            )
 
         rows, sample = self._sample([climb(self._normals, s, top, least) for s in (value, bound)])
         return rows, sample.of(output)
@@ -116,43 +140,63 @@ class Distribution:
         share, doubt = pooled(sums, self._of_sampling)
         return float(share), float(doubt) + float(xp.max(weights)) / REPLICATES
 
-    def _rarer_side(
-        self, output: int, margin: Callable[[Array], Array]
-    ) -> tuple[bool, Array, Sample]:
-        """Whether that is the side above 0, and a sample that suits it."""
-        rows, sample = self._plain[0], self._plain[1].of(output)
-        share = self._share(sample, margin(sample.values) > 0)[0]
+    def _event(self, output: int, above: float, below: float) -> Event:
+        """Where f can equal a limit, that moves by more than an exact fit's rounding."""
+        runs, surrogate = self._uncertainty.runs, self._surrogate
+        tied = runs is not None and np.isin(runs.y[:, output], [above, below]).sum() > 1
+        nudge = float(
+            1e-9 * surrogate.deviation[output] * (tied or surrogate.domain.discrete.any())
+        )
+        return Event(
+            output, lambda y: self._backend.xp.minimum(y - above, below - y) - nudge, bool(tied)
+        )
+
+    def _rarer_side(self, event: Event) -> tuple[bool, Array, Sample]:
+        """Whether that is the event itself, and a sample that suits it."""
+        rows, sample = self._plain[0], self._plain[1].of(event.output)
+        share = self._share(sample, event.curves(sample)[0] > 0)[0]
         if min(share, 1 - share) < _RARE:
             sign = 1 if share < 0.5 else -1
-            rows, sample = self._in_tail(output, lambda y: sign * margin(y), 0.0, 0.0)
+            rows, sample = self._in_tail(event.output, lambda y: sign * event.margin(y), 0.0, 0.0)
         return share < 0.5, rows, sample
 
-    def _chance(self, curves: list[Array], sample: Sample, sampling: bool) -> Estimate:
-        """Of the rarer side, which each curve marks. The bounds of the `sampling` are optional."""
-        shares, doubts = np.array([self._share(sample, curve) for curve in curves]).T
+    def _guess(self, event: Event, sign: int, sample: Sample, share: float) -> float:
+        """From 0 if runs are near the rarer side, to 1 if it lies far beyond all of them."""
+        if share == 0 or (runs := self._uncertainty.runs) is None:
+            return float(share == 0)
+        y = self._backend.asarray(np.vstack([runs.y, runs.extremes])[:, event.output])
+        if (furthest := float(self._backend.xp.max(sign * event.margin(y)))) > 0:
+            return 0.0
+        reached = self._share(sample, sign * event.margin(sample.values) > furthest)[0]
+        scores = scipy.special.ndtri(np.clip([share, reached], 1e-300, 0.5))
+        return float(np.interp(scores[1] - scores[0], _BEYOND, [0, 1]))
+
+    def _chance(self, event: Event, inside: bool, sample: Sample, sampling: bool) -> Estimate:
+        """Of the rarer side. The bounds of the `sampling` are optional."""
+        marks = (curve > 0 if inside else curve <= 0 for curve in event.curves(sample))
+        shares, doubts = np.array([self._share(sample, mark) for mark in marks]).T
         low, high = (shares - doubts * sampling).min(), (shares + doubts * sampling).max()
-        if shares[0] == 0:  # the surrogate never gets there, and only the runs speak for that
-            high = max(high, -math.log1p(-self._level) / max(self._points, 1))
+        guess = self._guess(event, 1 if inside else -1, sample, shares[0])
+        missed = max(-math.log1p(-self._level) / max(self._points, 1), high)  # by all runs
+        low, high = low * (1 - guess), high ** (1 - guess) * missed**guess
         return Estimate(*np.clip([shares[0], low, high], 0, 1).tolist())
 
-    def probability(self, output: int, above: float, below: float) -> Estimate:
-        """That the output lies strictly between the two, of which one may be infinite."""
+    def probability(self, output: int, above: float, below: float, untrusted: float) -> Estimate:
+        """That the output lies strictly between the two, of which one may be infinite.
 
-        def margin(y: Array) -> Array:
-            return self._backend.xp.minimum(y - above, below - y)
-
-        inside, _, sample = self._rarer_side(output, margin)
-        curves = [curve > 0 if inside else curve <= 0 for curve in sample.curves(margin)]
-        value, low, high = found = self._chance(curves, sample, True)
-        return found if inside else Estimate(1 - value, 1 - high, 1 - low)
+        The `untrusted` share of the runs was left out of the fit, and may be on the rarer side.
+        """
+        inside, _, sample = self._rarer_side(event := self._event(output, above, below))
+        value, low, high = self._chance(event, inside, sample, True)
+        high = min(high + (untrusted and untrusted + math.sqrt(4 * untrusted / self._points)), 1.0)
+        return Estimate(value, low, high) if inside else Estimate(1 - value, 1 - high, 1 - low)
 
     def frontier(self, output: int, threshold: float) -> tuple[bool, Estimate, Array, Sample]:
         """Whether "above" is the rarer side, its chance within the surrogate's own error, and
         points of the inputs around the threshold with their `Sample`."""
-        above, rows, sample = self._rarer_side(output, lambda y: y - threshold)
-        curves = [c > 0 if above else c <= 0 for c in sample.curves(lambda y: y - threshold)]
+        above, rows, sample = self._rarer_side(event := self._event(output, threshold, math.inf))
         points = self.law.at(self.law.scores(rows))
-        return above, self._chance(curves, sample, False), points, sample
+        return above, self._chance(event, above, sample, False), points, sample
 
     def _upper_quantiles(self, sample: Sample, sign: int, tails: np.ndarray) -> np.ndarray:
         """What ``sign·output`` passes with these probabilities, as ``(3, len(tails))``."""
@@ -170,7 +214,7 @@ class Distribution:
         doubt = np.array([self._share(sample, curves[0] >= at)[1] for at in value.tolist()])
         low = np.min([passed(curve, tails + doubt) for curve in curves[1:3]], axis=0)
         high = np.max([passed(curve, tails - doubt) for curve in curves[3:]], axis=0)
-        found = np.stack([value, low, high])
+        found = np.stack([value, np.minimum(low, value), np.maximum(high, value)])
         return np.where(np.abs(found) < 1e290, found, np.copysign(np.inf, found))
 
     def quantiles(self, output: int, q: np.ndarray, rare: float = _RARE) -> np.ndarray:

@@ -33,10 +33,13 @@ class Runs:
     tested: np.ndarray  # (h, d)
     misses: np.ndarray  # (h, m)
     test: np.ndarray  # (h,): the row of `seen` for each
+    extremes: np.ndarray  # (2, m): the least and the most of all runs, also of those not fitted
 
     @classmethod
-    def of(cls, x: np.ndarray, y: np.ndarray, tests: Sequence[Test]) -> Self | None:
-        """None if the values are complex, or a test had no runs behind it."""
+    def of(
+        cls, x: np.ndarray, y: np.ndarray, tests: Sequence[Test], others: np.ndarray | None = None
+    ) -> Self | None:
+        """`others` are values that were not fitted. None if complex, or a test saw no runs."""
         kept = _evenly(len(x))
         seen = np.array([test.seen[kept] for test in tests], bool).reshape(len(tests), len(kept))
         misses = np.vstack([y[:0], *(test.misses for test in tests)])
@@ -45,7 +48,9 @@ class Runs:
         tested, some = np.vstack([x[:0], *(test.x for test in tests)]), _evenly(len(misses))
         test = np.repeat(np.arange(len(tests)), [len(test.x) for test in tests])
         misses = np.nan_to_num(np.real(misses[some]), nan=np.inf)
-        return cls(x[kept], np.real(y[kept]), seen, tested[some], misses, test[some])
+        values = np.real(y if others is None else np.vstack([y, others]))
+        extremes = np.array([values.min(axis=0), values.max(axis=0)])
+        return cls(x[kept], np.real(y[kept]), seen, tested[some], misses, test[some], extremes)
 
     def stored(self) -> dict[str, np.ndarray]:
         return {f"runs_{field.name}": getattr(self, field.name) for field in fields(self)}
@@ -61,4 +66,4 @@ class Runs:
             checked(arrays, "runs_y", len(x), outputs),
             checked(arrays, "runs_misses", len(tested), outputs),
         )
-        return cls(x, y, seen, tested, misses, test)
+        return cls(x, y, seen, tested, misses, test, checked(arrays, "runs_extremes", 2, outputs))

@@ -5,6 +5,7 @@ Those speak only for points like them. Further out, the interval grows to that o
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from .surrogate import Surrogate
 
 _FAR = 30.0
 """No trust in the tests is left at so many times their largest deviation, or the values' range."""
+
+_SCORES = np.linspace(0, 6, 49)
 
 
 class Width(NamedTuple):
@@ -45,7 +48,9 @@ class Uncertainty:
         self._surrogate, self._error, self._points = surrogate, error, points
         self._bold = bold and runs is not None and len(runs.tested) <= TOO_FEW
         self.geometry = None if runs is None else Geometry(surrogate.domain, runs)
-        self.size = 0 if runs is None else len(runs.x)
+        self.runs, self.size = runs, 0 if runs is None else len(runs.x)
+        self.slack = 1 + 2 / math.sqrt(max(0 if runs is None else len(runs.tested), 1))
+        """The factor by which the noise may exceed what the tests measured."""
         domain = surrogate.domain
         low, high = domain.bounds.T if runs is None else (runs.x.min(axis=0), runs.x.max(axis=0))
         self._open = ~domain.periodic & ~domain.fixed & np.isfinite(high - low)
@@ -56,8 +61,7 @@ class Uncertainty:
         if runs is not None and self.geometry is not None:
             self._calibrate(runs, self.geometry)
             if len(runs.tested) > TOO_FEW:
-                ends = np.array([runs.y.min(axis=0), runs.y.max(axis=0)])
-                self._usual = 1.5 * ends - 0.5 * ends[::-1]
+                self._usual = 1.5 * runs.extremes - 0.5 * runs.extremes[::-1]
 
     def _shape(self, sight: Sight, noise: float) -> Array:
         return ((sight.variance + noise) * sight.roughness)[:, None] ** 0.5
@@ -80,6 +84,36 @@ class Uncertainty:
         xp, (low, high) = backend.xp, map(backend.asarray, self._ends)
         rate = backend.asarray(np.where(self._open, 1 / self._reach, 0.0))
         return xp.max(xp.maximum(low - x, x - high) * rate, axis=1, keepdims=True)
+
+    def _unmet(self, backend: Backend, x: Array) -> Array:
+        """1 where a point has a label that no run has, and else 0."""
+        xp, runs, unmet = backend.xp, self.runs, backend.xp.zeros_like(x[:, 0])
+        for ell, labels in self._surrogate.domain.labels.items():
+            met = np.append(runs.x[:, ell], runs.tested[:, ell]) if runs else range(len(labels))
+            if (lacking := ~np.isin(range(len(labels)), met)).any():
+                at = xp.searchsorted(
+                    backend.asarray(np.arange(1, len(labels)) - 0.5), x[:, ell] + 0.0
+                )
+                unmet = xp.maximum(unmet, xp.take(backend.asarray(lacking + 0.0), at))
+        return unmet[:, None]
+
+    @cached_property
+    def _tails(self) -> np.ndarray | None:
+        """The size of a miss at each of the `_SCORES`, unless nothing is known of that."""
+        if self.runs is None or len(self.runs.tested) <= TOO_FEW:
+            return None
+        return np.array([*map(self._calibration.factor, 2 * scipy.special.ndtr(_SCORES) - 1)])
+
+    def noise(self, backend: Backend, scores: Array, level: float) -> Array:
+        """Draws with the tails of the misses, over their interval, from normal `scores`."""
+        xp, normal = backend.xp, float(scipy.special.ndtri((1 + level) / 2))
+        if self._tails is None:
+            return scores[:, None] / normal
+        table = backend.asarray(self._tails / (self._calibration.factor(level) + 1e-300))
+        place = backend.clip(xp.abs(scores) / float(_SCORES[1]), None, len(_SCORES) - 1.001)
+        at, rest = xp.astype(xp.floor(place), xp.int64), (place - xp.floor(place))[:, None]
+        sizes = xp.take(table, at, axis=0) * (1 - rest) + xp.take(table, at + 1, axis=0) * rest
+        return xp.sign(scores)[:, None] * sizes
 
     def _wrapped(self, backend: Backend, x: Array) -> Array:
         domain = self._surrogate.domain
@@ -124,7 +158,12 @@ class Uncertainty:
         size = upload(np.hypot(np.abs(surrogate.mean), surrogate.deviation))
         near = near + (ROUNDING * (xp.abs(values) + size) + 1e-300)
         growth = backend.clip(far / near, 1.0, None) ** backend.clip(doubt, 0.0, 1.0)
-        return Width(near * growth, noise / growth**2)
+        total, share = near * growth, noise / growth**2
+        if surrogate.domain.labels:  # such a label may do anything that the others do
+            least = upload(normal * surrogate.deviation) + xp.abs(values - upload(surrogate.mean))
+            wider = xp.maximum(total, least * self._unmet(backend, x))
+            total, share = wider, xp.where(wider > total, 0.0, share)
+        return Width(total, share)
 
     def restrained(self) -> Surrogate:
         """The surrogate, but a value far beyond the runs' moves back as far as its interval allows.
