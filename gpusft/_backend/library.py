@@ -97,6 +97,14 @@ class Library:
         """The columns of each row's `count` largest entries, in no particular order."""
         return self.xp.argsort(-score, axis=-1)[..., : min(count, score.shape[-1])]
 
+    def order(self, keys: Array) -> Array:
+        """The indices that sort int64 `keys`. Equal ones may come in any order."""
+        return self.xp.argsort(keys)
+
+    def owners(self, starts: Array, part: slice) -> Array:
+        """For each number of a range, the last of the ascending `starts` that is not above it."""
+        return self.xp.searchsorted(starts[1:], self.arange(part.start, part.stop), side="right")
+
     def run_sums(self, values: Array, starts: Array) -> Array:
         """The sums of the rows from each of the `starts` to the next. The first start is 0.
 

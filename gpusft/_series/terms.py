@@ -9,7 +9,8 @@ from .._spaces import RowIndex, repeats
 
 def magnitudes(c: np.ndarray) -> np.ndarray:
     """The size of each term, over all outputs."""
-    return np.abs(c) if c.ndim == 1 else np.hypot.reduce(np.abs(c), axis=1)
+    sizes = np.abs(c)
+    return sizes.ravel() if c.size == len(c) else np.hypot.reduce(sizes, axis=1)
 
 
 def merged(k: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -23,8 +24,10 @@ def merged(k: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def is_conjugate_symmetric(k: np.ndarray, c: np.ndarray, domain: Domain) -> bool:
+    if c.imag.max(initial=0) != -c.imag.min(initial=0):  # each test is far quicker than the next
+        return False
     parts = np.sort(c.imag, axis=0)
-    if (parts != -parts[::-1]).any():  # which is far quicker to see
+    if (parts != -parts[::-1]).any():
         return False
     partner = RowIndex(k).find(domain.mirror(k))
     return bool((partner >= 0).all() and np.array_equal(c[partner], c.conj()))

@@ -144,10 +144,20 @@ def test_polynomial_products_that_outgrow_the_memory_limit(backend, monkeypatch)
     assert_close(product, truth, x, weights)
 
 
-def test_run_sums_keep_the_small_ones(backend):
-    values, starts = 10.0 ** -np.arange(0, 60, 2)[:, None] * [1, 1j], np.array([0, 1, 12, 13, 29])
+@pytest.mark.parametrize("starts", [np.array([0, 1, 12, 13, 29]), np.delete(range(30), [4, 5, 29])])
+def test_run_sums_keep_the_small_ones(backend, starts):
+    values = 10.0 ** -np.arange(0, 60, 2)[:, None] * [1, 1j]
     found = backend.run_sums(backend.asarray(values), backend.asarray(starts))
     assert np.allclose(to_host(found), HOST.run_sums(values, starts), 1e-15, 0)
     assert np.allclose(
         to_host(found), [a.sum(axis=0) for a in np.split(values, starts[1:])], 1e-15, 0
     )
+
+
+@pytest.mark.parametrize("bits", [7, 40, 63])
+def test_keys_that_differ_only_in_their_low_bits_are_sorted(backend, bits):
+    rng = np.random.default_rng(0)
+    keys = rng.choice(rng.integers(-(2**bits), 2**bits - 64, 500), 5000)
+    keys += rng.integers(64, size=5000)
+    order = to_host(backend.order(backend.asarray(keys)))
+    assert keys[order].tolist() == sorted(keys.tolist()) and len(set(order.tolist())) == 5000

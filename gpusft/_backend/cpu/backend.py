@@ -95,8 +95,37 @@ class CpuBackend(Backend):
     def owns(self, value: object) -> bool:
         return isinstance(value, np.ndarray)
 
+    def order(self, keys: HostArray) -> HostArray:
+        """NumPy sorts values five times as fast as indices. So each index rides in the low bits
+        of its key, and the keys that those bits alone told apart are sorted again."""
+        if len(keys) < 1024:
+            return np.argsort(keys)
+        bits, low = (len(keys) - 1).bit_length(), int(keys.min())
+        lost = max((int(keys.max()) - low).bit_length() + bits - 64, 0)
+        packed = (keys - low).view(np.uint64)
+        packed >>= np.uint64(lost)
+        packed <<= np.uint64(bits)
+        packed |= np.arange(len(keys), dtype=np.uint64)
+        packed.sort()
+        order = packed.view(np.int64) & (2**bits - 1)
+        if lost:
+            packed >>= np.uint64(bits)
+            tied = np.append(packed[1:] == packed[:-1], False)
+            at = np.flatnonzero(tied | np.roll(tied, 1))
+            order[at] = order[at][np.argsort(keys[order[at]])]
+        return order
+
+    def owners(self, starts: HostArray, part: slice) -> HostArray:
+        return np.repeat(np.arange(len(starts) - 1), np.diff(starts.clip(part.start, part.stop)))
+
     def run_sums(self, values: HostArray, starts: HostArray) -> HostArray:
-        return values if len(starts) == len(values) else np.add.reduceat(values, starts)
+        if len(starts) < 0.9 * len(values):
+            return np.add.reduceat(values, starts)
+        sums, later = values.take(starts, axis=0), np.ones(len(values), bool)
+        later[starts] = False  # the few others are quicker to add than all runs are to walk
+        rows = np.flatnonzero(later)
+        np.add.at(sums, rows - np.arange(1, len(rows) + 1), values[rows])
+        return sums
 
     def _allocate(self, shape: tuple[int, ...], spill: bool) -> np.ndarray:
         if spill:

@@ -45,9 +45,8 @@ def _ragged(backend: Backend, counts: Array, step: int) -> Iterator[tuple[Array,
     xp = backend.xp
     starts = xp.cumulative_sum(counts, axis=0, include_initial=True)
     for part in spans(int(starts[-1]), step):
-        at = backend.arange(part.start, part.stop)
-        index = xp.searchsorted(starts[1:], at, side="right")
-        yield index, at - xp.take(starts, index)
+        index = backend.owners(starts, part)
+        yield index, backend.arange(part.start, part.stop) - xp.take(starts, index)
 
 
 class Factors:
@@ -120,7 +119,7 @@ def _merged(backend: Backend, parts: list[Sums]) -> Sums:
         keys = words[:, 0]
         for column in range(1, words.shape[1]):
             keys = keys * (int(rng.integers(2**62)) | 1) + words[:, column]
-        order = xp.argsort(keys, stable=backend.name != "numpy")
+        order = backend.order(keys)
         keys, ordered = xp.take(keys, order), xp.take(words, order, axis=0)
         opens = keys[1:] != keys[:-1]
         if words.shape[1] == 1 or xp.all(
@@ -209,7 +208,6 @@ class Product:
         return _merged(HOST, spilled) if len(spilled) > 1 else next(iter(spilled), None)
 
     def terms(self) -> Terms:
-        """Largest first."""
         mirror, found, count = self._words.mirror, [], 0
         for whole, pairs in self._classes():
             if (sums := self._of_class(pairs, count)) is None:
@@ -222,17 +220,31 @@ class Product:
                 c[sign == 0], kept = c[sign == 0].real, kept & (sign >= 0)
             found.append((words, c) if kept.all() else (words[kept], c[kept]))
             self._check_room(count := count + len(found[-1][1]) * (1 + (self._real and not whole)))
-        words, c = map(np.vstack, zip(*found, strict=True))
+        return self._listed(found)
+
+    def _listed(self, found: list[tuple[np.ndarray, np.ndarray]]) -> Terms:
+        """Largest first. In a real product each wave is followed by its conjugate."""
+        (words, c), mirror = map(np.vstack, zip(*found, strict=True)), self._words.mirror
         found.clear()
-        order = np.argsort(-magnitudes(c))
+        order = to_host(HOST.order(-magnitudes(c).view(np.int64)))  # floats sort as their bits do
         if self._real:
             order = np.repeat(order, 1 + np.take(words[:, mirror < 0].any(axis=1), order))
-        words, c = words.take(order, axis=0), c.take(order, axis=0)
-        if self._real:
-            twins = np.append(False, order[1:] == order[:-1])[: len(c), None]
-            np.multiply(words, mirror, out=words, where=twins)
-            np.conjugate(c, out=c, where=twins)
-        return self._a._replace(k=self._words.frequencies(words), c=c, real=self._real)
+        k = np.empty((len(order), self._a.domain.dim), np.int64)
+        listed = np.empty((len(order), c.shape[1]), np.complex128)
+
+        def fill(part: slice) -> None:
+            own, listed[part] = words.take(order[part], axis=0), c.take(order[part], axis=0)
+            if self._real:
+                twins = (
+                    np.diff(order[part], prepend=order[part.start - 1] if part.start else -1) == 0
+                )
+                np.multiply(own, mirror, out=own, where=twins[:, None])
+                np.conjugate(listed[part], out=listed[part], where=twins[:, None])
+            k[part] = self._words.frequencies(own)
+
+        with HOST.activate():
+            HOST.map_async(fill, spans(len(k), max(2**18 // k.shape[1], 2**10)))
+        return self._a._replace(k=k, c=listed, real=self._real)
 
 
 def product(a: Terms, b: Terms) -> Terms:

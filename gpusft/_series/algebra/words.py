@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..._arguments import INTEGER_LIMIT
-from ..._backend import spans
 
 
 class Words:
@@ -33,16 +32,11 @@ class Words:
         self.mirror = np.array([-1 if periodic[word].any() else 1 for word in self._digits])
 
     def frequencies(self, words: np.ndarray) -> np.ndarray:
-        k = np.empty((len(words), len(self._reach)), np.int64)
-        step = max(2**16 // len(self._reach), 2**10)  # which stay in the cache
-        digits = np.zeros((len(self._reach), min(step, len(words))), np.int64)
-        for part in spans(len(words), step):
-            some = digits[:, : part.stop - part.start]
-            for rest, word in zip(words[part].T, self._digits, strict=True):
-                for ell in word[:-1]:
-                    higher = (rest + self._reach[ell]) // (2 * self._reach[ell] + 1)
-                    np.subtract(rest, higher * (2 * self._reach[ell] + 1), out=some[ell])
-                    rest = higher
-                some[word[-1:]] = rest
-            k[part] = some.T
-        return k
+        digits = np.zeros((len(self._reach), len(words)), np.int64)
+        for rest, word in zip(words.T, self._digits, strict=True):
+            for ell in word[:-1]:
+                higher = (rest + self._reach[ell]) // (2 * self._reach[ell] + 1)
+                np.subtract(rest, higher * (2 * self._reach[ell] + 1), out=digits[ell])
+                rest = higher
+            digits[word[-1:]] = rest
+        return digits.T
