@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import gpusft
 
@@ -19,10 +18,10 @@ SPLITS = 10
 
 
 def read(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Without row numbers and empty columns, and without Y1 if the output is Y2."""
-    frame = pd.read_csv(path, sep=None, engine="python").dropna(how="all").dropna(axis=1)
+    """Without Y1 if the output is Y2."""
+    frame = gpusft.read_table(path)
     stem = frame.columns[-1].rstrip("0123456789")
-    inputs = [name for name in frame.columns[:-1] if not name.startswith(("Unnamed", stem))]
+    inputs = [name for name in frame.columns[:-1] if not name.startswith(stem)]
     return frame[inputs].to_numpy(float), frame.iloc[:, -1].to_numpy(float)
 
 

@@ -9,7 +9,7 @@
 from . import problems
 from ._adaptive import approximate, fit, suggest
 from ._errors import BackendUnavailableError, NotConvergedWarning, SampleError
-from ._inputs import Inputs
+from ._inputs import Inputs, read_table
 from ._paper import phase_encoding, two_dim_dft
 from ._sampling import read_samples
 from ._series import Estimate, FourierSeries, Result, Sobol, load
@@ -27,7 +27,7 @@ from ._sparse_fft import find_tones, sparse_fft, sparse_fftn
 from ._tones import Tones
 from ._univariate import DenseFFT, DiscreteSFT, NonequispacedSFT, SparseTransform
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BackendUnavailableError",
@@ -57,6 +57,7 @@ __all__ = [
     "phase_encoding",
     "problems",
     "read_samples",
+    "read_table",
     "reconstructing_lattice",
     "sparse_fft",
     "sparse_fftn",

@@ -1,4 +1,4 @@
-"""The exceptions and the warning that the library raises."""
+"""The exceptions and the warnings that the library raises."""
 
 import warnings
 
@@ -13,6 +13,10 @@ class BackendUnavailableError(RuntimeError):
 
 class NotConvergedWarning(UserWarning):
     """A given ``rtol`` was missed. The result's ``message`` says why."""
+
+
+class AssumptionWarning(UserWarning):
+    """The points are not where the inputs' distribution has them. It is not exported."""
 
 
 def warn_not_converged(error: float, message: str) -> None:

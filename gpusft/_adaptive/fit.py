@@ -9,6 +9,7 @@ import numpy as np
 from .._arguments import integer
 from .._arrays import Device
 from .._backend import BackendChoice
+from .._errors import AssumptionWarning
 from .._inputs import (
     Domain,
     Inputs,
@@ -161,7 +162,7 @@ def fit(
         _refuse_outputs(x, y, domain)
     notes = skipped.conclude(rows)
     for sentence in (violated := violated_assumptions(x, domain)):
-        warnings.warn(sentence, stacklevel=2)
+        warnings.warn(sentence, AssumptionWarning, stacklevel=2)
         notes += f" {sentence}"
 
     bar = progress_bar(run.progress, "rows", total=rows, unit_scale=True)

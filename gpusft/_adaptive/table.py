@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backend import HOST, to_host
+from .._errors import AssumptionWarning
 from .._inputs import Domain
 from .._random import random_generator
 from .._regression import MANY_INPUTS, Learner, Race, Residual, Terrain
@@ -176,7 +177,7 @@ class TableFit:
         if between.any():
             message += f" {(sentence := of_gaps(between.max(), table.guessed))}"
             if table.even:  # or the user has been warned
-                warnings.warn(sentence, stacklevel=3)
+                warnings.warn(sentence, AssumptionWarning, stacklevel=3)
         return series, Record(
             len(table.x), validation.error, converged, message, held_out=(truth, found),
             spread_error=np.maximum(validation.spread, between * (not table.guessed)),

@@ -1,39 +1,83 @@
 """The ``gpusft`` command."""
 
 import argparse
+import io
+import os
 import sys
 
 from .. import __version__
-from .._errors import BackendUnavailableError
+from .._errors import BackendUnavailableError, SampleError
 from . import benchmark, demo, selftest
+from .tables import COMMANDS, tell
+
+_INTERRUPTED, _CLOSED_PIPE = 130, 141  # as a shell reports those signals
 
 
-def main(argv: list[str] | None = None) -> int:
-    """Exit with 0 if all went well, 1 if a result was wrong, and 2 if nothing could run."""
-    parser = argparse.ArgumentParser(prog="gpusft", description="Sparse Fourier transforms.")
+def _parser() -> argparse.ArgumentParser:
+    plain = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(
+        prog="gpusft",
+        description="Surrogates from tables of runs, and tones from signals.",
+        epilog=f"example:\n  {COMMANDS['fit'].EXAMPLE}\n\nEach command has its own --help.",
+        formatter_class=plain,
+    )
     parser.add_argument("--version", action="version", version=f"gpusft {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, text: str, example: str) -> argparse.ArgumentParser:
+        epilog = f"example:\n  {example}"
+        return commands.add_parser(
+            name, help=text, description=text, epilog=epilog, formatter_class=plain
+        )
+
+    for name, module in COMMANDS.items():
+        module.describe(add(name, module.SUMMARY, module.EXAMPLE))
     for name, backend, text in (
         ("demo", "numpy", "solve problems from the paper, and print samples, time and error"),
         ("selftest", "cupy", "compare each CUDA kernel and each algorithm with NumPy"),
         ("benchmark", "auto", "time the main calls on the CPU and on a GPU, and check the answers"),
     ):
-        command = commands.add_parser(name, help=text, description=text)
-        choices = ["numpy", "cupy", "auto"]
+        command, choices = (
+            add(name, text, f"gpusft {name} --backend cupy"),
+            ["numpy", "cupy", "auto"],
+        )
         command.add_argument("--backend", choices=choices, default=backend, help="(%(default)s)")
         command.add_argument("--device", type=int, help="the number of the GPU")
         if name == "benchmark":
             text = "about how long to measure; 0 takes the smallest sizes only (%(default)g)"
             command.add_argument("--seconds", type=float, default=benchmark.SECONDS, help=text)
             command.add_argument("--json", action="store_true", help="print JSON, not a table")
-    options = parser.parse_args(argv)
+    return parser
+
+
+def _run(options: argparse.Namespace) -> bool:
+    if options.command in COMMANDS:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal keeps its own encoding
+            encoding = None if sys.stdout.isatty() else "utf-8"
+            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+        COMMANDS[options.command].run(options)
+        return True
+    if options.command == "benchmark":
+        return benchmark.run(options.backend, options.device, options.seconds, options.json)
+    return (demo if options.command == "demo" else selftest).run(options.backend, options.device)
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Exit with 0 if all went well, 1 if a result was wrong, and 2 if nothing could run."""
+    options = _parser().parse_args(argv)
     try:
-        if options.command == "benchmark":
-            passed = benchmark.run(options.backend, options.device, options.seconds, options.json)
-        else:
-            module = demo if options.command == "demo" else selftest
-            passed = module.run(options.backend, options.device)
-    except (BackendUnavailableError, ValueError) as error:
-        print(f"gpusft: {error}", file=sys.stderr)
+        passed = _run(options)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except OSError as error:
+        if error.filename is None and sys.stdout is sys.__stdout__:  # or Python flushes it again
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return _CLOSED_PIPE
+        tell([f"{error.filename}: {error.strerror}" if error.filename else str(error)])
+        return 2
+    except (BackendUnavailableError, SampleError, ValueError, ImportError, MemoryError) as error:
+        tell([str(error) or "out of memory"])
         return 2
     return 0 if passed else 1

@@ -5,10 +5,11 @@ from .arrays import plain_array
 from .coordinates import Coordinate
 from .dependence import Dependence, borders
 from .domain import FAR_SCORE, Domain
-from .inputs import Inputs, domain_of, inputs_of
+from .inputs import Inputs, domain_of, fixed_values, inputs_of
 from .labels import check_returned_rows, columns_of, warn_caller
-from .marginals import SCORES, Uniform
+from .marginals import MOST_LABELS, SCORES, Uniform
 from .polynomials import Family
+from .sheets import MOST_BYTES, Sheet, listed, read_sheet, read_table
 from .stored import Stored, boxes
 from .table import (
     any_points,
@@ -23,9 +24,10 @@ from .text import found_labels, unknown_position
 from .variables import Variable
 
 __all__ = [
-    "FAR_SCORE", "SCORES", "Coordinate", "Dependence", "Domain", "DomainLike", "Family", "Inputs",
-    "InputsLike", "PeriodicLike", "Stored", "TableLike", "Uniform", "Variable", "any_points",
-    "beyond_support", "borders", "boxes", "check_returned_rows", "column_names", "columns_of",
-    "domain_of", "found_labels", "inputs_of", "output_names", "plain_array", "read_data",
-    "read_pending", "read_points", "unknown_position", "warn_caller",
+    "FAR_SCORE", "MOST_BYTES", "MOST_LABELS", "SCORES", "Coordinate", "Dependence", "Domain",
+    "DomainLike", "Family", "Inputs", "InputsLike", "PeriodicLike", "Sheet", "Stored", "TableLike",
+    "Uniform", "Variable", "any_points", "beyond_support", "borders", "boxes",
+    "check_returned_rows", "column_names", "columns_of", "domain_of", "fixed_values",
+    "found_labels", "inputs_of", "listed", "output_names", "plain_array", "read_data",
+    "read_pending", "read_points", "read_sheet", "read_table", "unknown_position", "warn_caller",
 ]  # fmt: skip

@@ -143,3 +143,10 @@ def inputs_of(domain: Domain) -> Inputs | None:
     inputs._domain = Domain.of_marginals(domain.marginals, None, domain.names)
     inputs._domain = inputs._domain.joined_by(domain.dependence)
     return inputs
+
+
+def fixed_values(inputs: Inputs) -> dict[str, float]:
+    """Of the named inputs that are one number."""
+    domain = inputs._domain
+    each = zip(domain.names or (), domain.marginals, strict=False)
+    return {name: m.low for name, m in each if m.low == m.high and name not in inputs.labels}

@@ -106,12 +106,12 @@ def first_displaced(one: Sequence[Hashable], other: Sequence[Hashable]) -> int |
     return None
 
 
-def warn_caller(message: str) -> None:
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called gpusft, however deep this is."""
     package, frame, level = __name__.partition(".")[0], inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def check_rows(parts: Mapping[str, Any]) -> None:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._arguments import real
 from .._arrays import Array
 from .._backend import Backend, backend_of, spans, to_host
+from .._errors import AssumptionWarning
 from .._inputs import TableLike, beyond_support, columns_of, warn_caller
 from . import sensitivity
 from .bounds import is_flat
@@ -113,7 +114,8 @@ class Asking(FourierSeries):
                 f"{int(outside.any(axis=1).sum()):,} of {len(points):,} points lie outside the "
                 f"inputs' support, the first with {points[row, column]:.8g} in column "
                 f"{domain.names[column] if domain.names else column!r}. The surrogate "
-                "extrapolates there, and even its interval is a guess."
+                "extrapolates there, and even its interval is a guess.",
+                AssumptionWarning,
             )
 
     def predict(self, x: TableLike, level: float = 0.95) -> Estimate:

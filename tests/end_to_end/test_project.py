@@ -23,7 +23,7 @@ LAYERS = [  # from the bottom; those in one group stand side by side
     "_arrays _disk _errors _progress _random _verdicts", "_arguments", "_backend", "_spaces",
     "_inputs", "_series", "_sampling _regression", "_univariate _hashing",
     "_paper _adaptive _vectors _tones", "_sparse_fft",
-    "problems", "_cli", "__main__",
+    "problems sklearn", "_cli", "__main__",
 ]  # fmt: skip
 HEIGHT = {layer: height for height, group in enumerate(LAYERS) for layer in group.split()}
 
@@ -115,20 +115,22 @@ def test_no_layer_reads_the_underscore_members_of_another():
 
 
 def test_the_exports_are_the_promised_ones():
-    assert set(gpusft.__all__) == {name for name in dir(gpusft) if not name.startswith("_")}
+    public = {name for name in dir(gpusft) if not name.startswith("_")}
+    assert set(gpusft.__all__) == public - {"sklearn"}  # which is there once it is imported
     assert sorted(gpusft.__all__) == [
         "BackendUnavailableError", "Box", "Cube", "DenseFFT", "DiscreteSFT", "Estimate",
         "FourierSeries", "FrequencyList", "FrequencySet", "HyperbolicCross", "Inputs", "L1Ball",
         "NonequispacedSFT", "NotConvergedWarning", "Rank1Lattice", "Result", "SampleError", "Sobol",
         "SparseTransform", "Tones", "approximate", "find_tones", "fit", "load", "phase_encoding",
-        "problems", "read_samples", "reconstructing_lattice", "sparse_fft", "sparse_fftn",
-        "suggest", "two_dim_dft",
+        "problems", "read_samples", "read_table", "reconstructing_lattice", "sparse_fft",
+        "sparse_fftn", "suggest", "two_dim_dft",
     ]  # fmt: skip
     reference = re.findall(
         r"\.\. auto\w+:: ([\w.]+)", (ROOT / "docs" / "api.md").read_text("utf-8")
     )
     problems = {f"gpusft.problems.{name}" for name in gpusft.problems.__all__}
-    assert set(reference) == {*gpusft.__all__, *problems} - {"problems"}
+    others = {*problems, "gpusft.sklearn.SurrogateRegressor"}
+    assert set(reference) == {*gpusft.__all__, *others} - {"problems"}
 
 
 @pytest.mark.parametrize("name", ["approximate", "phase_encoding", "two_dim_dft", "sparse_fft"])
@@ -141,7 +143,8 @@ def test_every_transform_spells_out_the_run_options(name):
 
 def test_importing_loads_no_extra():
     loaded = python("-c", "import gpusft, sys; print(*sys.modules)", cwd=ROOT).split()
-    assert not {"cupy", "torch", "matplotlib", "dask", "distributed", "skfem"} & set(loaded)
+    extras = {"cupy", "torch", "matplotlib", "dask", "distributed", "skfem", "pandas", "sklearn"}
+    assert not extras & set(loaded)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

@@ -1,0 +1,64 @@
+"""``gpusft predict``."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._inputs import Sheet, fixed_values
+from ..._series import FourierSeries, Result, load
+from . import columns, streams
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+SUMMARY = "evaluate a saved surrogate, and print the values and their intervals as CSV"
+EXAMPLE = "gpusft predict beam.npz designs.csv > predicted.csv"
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("saved", metavar="SAVED", help="from gpusft fit --save, or from result.save")
+    add("points", metavar="POINTS", help="a table with the inputs, or - for standard input")
+    add("--level", type=float, default=0.95, help="that of the intervals (%(default)s)")
+    streams.add_table_options(parser)
+
+
+def _points(series: FourierSeries, sheet: Sheet) -> "DataFrame":
+    inputs = series.inputs if isinstance(series, Result) else None
+    if inputs and inputs.names:
+        return columns.of_inputs(sheet, inputs, fixed_values(inputs))
+    if series.names:
+        return columns.points(
+            sheet, {name: columns.find(sheet, name, "an input") for name in series.names}, None
+        )
+    if (count := sheet.frame.shape[1]) != len(series.domain):
+        raise ValueError(
+            f"the surrogate has {len(series.domain)} inputs without names, so the table needs just "
+            f"those columns, in order; it has {count}"
+        )
+    return columns.points(sheet, {name: name for name in sheet.frame.columns}, None)
+
+
+def run(options: argparse.Namespace) -> None:
+    if not 0 < options.level < 1:
+        raise ValueError(f"--level must lie between 0 and 1, such as 0.95; got {options.level:g}")
+    series, sheet = load(options.saved), streams.read(options.points, options)
+    kept, notes = columns.complete(sheet, x := _points(series, sheet))
+    names = series.output_names if isinstance(series, Result) else None
+    count = int(np.prod(series.coefficients.shape[1:]))
+    names = names or [f"y{j}" if count > 1 else "y" for j in range(count)]
+    with streams.hearing() as heard:
+        x = x[kept] if series.names else x[kept].to_numpy()
+        found = series.predict(x, options.level) if isinstance(series, Result) else (series(x),)
+    added: dict[str, list[Any]] = {}
+    for j, name in enumerate(names):
+        for ending, values in zip(("", "_low", "_high"), found, strict=False):
+            own = np.full(len(kept), np.nan, values.dtype)
+            own[kept] = np.reshape(values, (-1, count))[:, j]
+            added[name + ending] = own.tolist()
+    frame = sheet.frame
+    replaced = [f"The prediction replaces the column {name!r}." for name in added if name in frame]
+    streams.tell([*sheet.notes, *notes, *replaced, *(str(warning.message) for warning in heard)])
+    given = frame.astype(object).where(frame.notna(), None)
+    streams.write_csv({name: given[name].tolist() for name in frame if name not in added} | added)

@@ -1,0 +1,83 @@
+"""``gpusft suggest``."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from ..._adaptive import suggest
+from ..._inputs import fixed_values, listed
+from . import columns, streams
+from .inputs_file import Study, read_study
+
+SUMMARY = "choose the points to run next, and print them as CSV"
+EXAMPLE = "gpusft suggest inputs.toml --count 20 --runs runs.csv > next.csv"
+
+_MOST_POINTS = 1_000_000
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    names: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "NAME"}
+    add = parser.add_argument
+    add("inputs", metavar="FILE.toml", help="the inputs' distributions, or - for standard input")
+    add("--count", type=int, required=True, metavar="N", help="the number of points")
+    add("--runs", metavar="RUNS", help="the runs so far; an empty output marks one that failed")
+    add("--pending", metavar="POINTS", help="points that are queued or running")
+    add("--output", **names, help="the results among the runs; by default all other numbers")
+    add("--threshold", type=float, metavar="Y", help="aim at where the output crosses this")
+    add("--seed", type=int, default=0, help="the same may serve in every round (%(default)s)")
+    streams.add_table_options(parser)
+
+
+def _runs(study: Study, options: argparse.Namespace) -> tuple[columns.Runs, str]:
+    sheet = streams.read(options.runs, options)
+    outputs = options.output or study.outputs
+    runs = columns.select(sheet, outputs, [], study.inputs, fixed_values(study.inputs))
+    notes = sheet.notes + runs.notes
+    if len(runs.y) and not runs.y.notna().any(axis=None):
+        notes.append(f"{options.runs} has no results yet, so its points count as pending.")
+    elif len(runs.y):
+        notes.append(
+            f"Using {len(runs.y):,} runs, with the {listed('output', [*map(repr, runs.y)])}."
+        )
+        if len(failed := runs.lines[runs.y.isna().any(axis=1)]):
+            notes.append(
+                f"No output in {listed(sheet.unit, failed.tolist())}. New points keep away from "
+                "such runs; if they are still running, move them to --pending."
+            )
+    streams.tell(notes)
+    return runs, sheet.unit
+
+
+def run(options: argparse.Namespace) -> None:
+    if not 1 <= options.count <= _MOST_POINTS:
+        raise ValueError(f"--count must be from 1 to {_MOST_POINTS:,}, got {options.count}")
+    if [options.inputs, options.runs, options.pending].count("-") > 1:
+        raise ValueError("only one file can come from standard input")
+    study, data, pending = read_study(options.inputs), None, []
+    inputs, unit, lines = study.inputs, "line", np.empty(0, int)
+    if options.runs:
+        runs, unit = _runs(study, options)
+        if runs.y.notna().any(axis=None):
+            data, lines = (runs.x, runs.y), runs.lines
+        else:
+            pending.append(runs.x)
+    if options.pending:
+        sheet = streams.read(options.pending, options)
+        x = columns.of_inputs(sheet, inputs, fixed_values(inputs))
+        kept, notes = columns.complete(sheet, x)
+        streams.tell(sheet.notes + notes)
+        pending.append(x[kept])
+    queued = [row for part in pending for row in part.to_dict("records")] or None
+    with streams.hearing() as heard, columns.by_line(unit, lines):
+        x = suggest(
+            options.count, inputs, data=data, pending=queued, threshold=options.threshold,
+            periodic=study.periodic or None, rng=options.seed,
+        )  # fmt: skip
+    if any("outliers" in str(warning.message) for warning in heard):
+        streams.tell(["Some runs look wrong, and count as failed. gpusft fit names them."])
+    labels = inputs.labels
+    streams.write_csv({
+        name: [labels[name][int(value)] for value in own] if name in labels else own
+        for name, own in zip(inputs.names or (), x.T.tolist(), strict=True)
+    })  # fmt: skip

@@ -1,0 +1,10 @@
+"""The one reader of table files.
+
+`sources` turns bytes into rows of text, `layout` finds the header among those, `body` the runs,
+and `cells` turns a column of text into numbers. `reading` joins them.
+"""
+
+from .reading import Sheet, read_sheet, read_table
+from .rows import MOST_BYTES, listed
+
+__all__ = ["MOST_BYTES", "Sheet", "listed", "read_sheet", "read_table"]

@@ -1,0 +1,119 @@
+"""The rows below a header: which of them are runs, and their cells by column."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from .cells import TEXT, is_missing, is_number
+from .layout import Layout, is_comment
+from .rows import Row, Source
+
+_CHUNK = 2**18  # cells that are held as Python's strings
+_SUMMARY = re.compile(
+    r"(?:grand )?(?:totals?|sum|mean|average|avg|median|std|stdev|min|max|count)\W*", re.IGNORECASE
+)
+
+
+class Body:
+    """`skipped` maps each kind of line that is no run to the numbers of those."""
+
+    def __init__(self, source: Source, layout: Layout, unit: str) -> None:
+        self._source, self._layout, self._unit = source, layout, unit
+        self._width = len(layout.names)
+        self.skipped: dict[str, list[int]] = defaultdict(list)
+
+    def _kind(self, row: Row) -> str | None:
+        """Of a line that is no run. It is "" for a blank one."""
+        layout, cells = self._layout, [cell.strip() for cell in row.cells]
+        if not any(cells):
+            return ""
+        numbers = any(is_number(cells[i]) for i in layout.numeric if i < len(cells))
+        if is_comment(Row(row.line, cells)) and (
+            0 in layout.numeric or not numbers or len(cells) != self._width
+        ):
+            return "a comment"
+        if [*filter(None, cells)] == [*filter(None, layout.names)]:
+            return "the header again"
+        if layout.numeric and not numbers:
+            if len(cells) > self._width or sum(not is_missing(cell) for cell in cells) <= 1:
+                return (
+                    "no numbers" if len(layout.numeric) > 1 or len(cells) != self._width else None
+                )
+            if (
+                len(cells) == self._width
+                and all(cells[i] and not is_missing(cells[i]) for i in layout.numeric)
+                and len(layout.numeric) > 1
+            ):
+                raise ValueError(
+                    f"{self._unit} {row.line} looks like the header of a second table. Give each "
+                    "table a file of its own."
+                )
+        return "a summary" if 0 in layout.numeric and _SUMMARY.fullmatch(cells[0]) else None
+
+    def _by_position(self) -> dict[int, list[str]]:
+        """The short rows of aligned columns, cut at the gaps that all rows share."""
+        assert self._source.lines is not None
+        texts = (line.rstrip().expandtabs() for line in self._source.lines())
+        short, used = {}, np.zeros(0, bool)
+        for row, text in zip(self._source.rows(), texts, strict=True):
+            if row.line >= self._layout.start and self._kind(row) is None:
+                used = np.append(used, np.zeros(max(len(text) - len(used), 0), bool))
+                used[: len(text)] |= np.frombuffer(text.encode("utf-32-le"), "<u4") != ord(" ")
+                short |= {row.line: text} if len(row.cells) < self._width else {}
+        spans = np.flatnonzero(np.diff(used, prepend=False, append=False)).reshape(-1, 2).tolist()
+        aligned = len(spans) == self._width
+        return {line: [text[a:b] for a, b in spans] for line, text in short.items() if aligned}
+
+    def _runs(self) -> Iterator[Row]:
+        width, layout, aligned = self._width, self._layout, None
+        witness = layout.numeric[0] if layout.numeric else 0
+        for row in self._source.rows():
+            line, cells = row
+            if line < layout.start:
+                continue
+            if (
+                len(cells) == width
+                and cells[witness][-1:].isdigit()
+                and cells[0].lstrip(" -+")[:1].isalnum()
+                and (witness or cells[0].lstrip(" -+")[:1].isdigit())
+            ):
+                yield row
+            elif (kind := self._kind(row)) is not None:
+                self.skipped[kind].append(line)
+            elif len(cells) < width and self._source.separator == " ":
+                if line not in (aligned := self._by_position() if aligned is None else aligned):
+                    raise ValueError(
+                        f"line {line} has {len(cells)} values for {width} columns, and without "
+                        "separators it is unclear which is missing. Write NaN in its place."
+                    )
+                yield Row(line, aligned[line])
+            elif any(map(str.strip, cells[width:])):
+                raise ValueError(
+                    f"{self._unit} {line} has {len(cells)} cells, but the table has {width} "
+                    "columns. Name each column, and put quotes around a cell that holds the separator."
+                )
+            else:
+                yield Row(line, (cells + [""] * width)[:width])
+
+    def read(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lines of the runs, and their stripped cells as ``(runs, columns)``."""
+        runs, lines, parts = self._runs(), [np.empty(0, int)], [np.empty((0, self._width), TEXT)]
+        while chunk := [*islice(runs, _CHUNK // self._width + 1)]:
+            lines.append(np.array([row.line for row in chunk]))
+            parts.append(np.strings.strip(np.array([row.cells for row in chunk], TEXT)))
+        numbers, cells = np.concatenate(lines), np.concatenate(parts)
+        count = len(cells)  # below a column of text, only a word that is new marks a summary
+        while (
+            count > 1
+            and _SUMMARY.fullmatch(word := cells[count - 1, 0])
+            and word not in cells[: count - 1, 0].tolist()
+        ):
+            count -= 1
+        if count > len(cells) / 2:
+            self.skipped["a summary"] += numbers[count:].tolist()
+            numbers, cells = numbers[:count], cells[:count]
+        self.skipped = {kind: found for kind, found in self.skipped.items() if kind and found}
+        return numbers, cells

@@ -1,0 +1,217 @@
+"""From the text of a column to its numbers, however they are spelled."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .rows import listed
+
+TEXT = np.dtypes.StringDType()
+
+_ERROR = re.compile(r"#(?:N/A|NV|NAME\?|[A-Z/0]+!|#{2,})|Err:\d+")
+_MISSING = re.compile(
+    r"|[-–—?.]+|n/?a|n\.a\.|<na>|null|none|missing|-?nan\(\w*\)|\*{3,}"
+    r"|fail(?:ed|ure)?|err(?:or)?|crash(?:ed)?|diverged|time ?out|aborted",
+    re.IGNORECASE,
+)
+_NUMBERS = {
+    mark: re.compile(
+        rf"[-+]?(?=.?\d)(?:[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[ed][-+]?\d+)? ?%?",
+        re.IGNORECASE,
+    )
+    for mark, other in (".,", ",.")
+}
+_SPECIAL = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
+_GUARDED = re.compile(r"^'(?='*[-=+@])")
+
+
+def _plain(cell: str) -> str:
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
+
+
+def is_error(cell: str) -> bool:
+    """Whether it is what a spreadsheet shows for a formula that failed."""
+    return bool(_ERROR.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Among numbers. Among labels, "none" is one of them."""
+    return bool(_MISSING.fullmatch(cell)) or is_error(cell)
+
+
+def is_number(cell: str) -> bool:
+    cell = _plain(cell)
+    return bool(
+        _NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell) or _SPECIAL.fullmatch(cell)
+    )
+
+
+def unguarded(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking text for a formula."""
+    return _GUARDED.sub("", cell)
+
+
+def _values(cell: str) -> tuple[float, float]:
+    """With a decimal point, and with a decimal comma. NaN where it is no number."""
+    if _SPECIAL.fullmatch(cell := _plain(cell).lower()):
+        return float(cell), float(cell)
+    if "e" in cell or "d" in cell:  # no writer groups the digits of a mantissa
+        found = (
+            [cell.replace(",", ".")] * 2
+            if _NUMBERS["."].fullmatch(cell.replace(",", "."))
+            else ["", ""]
+        )
+    else:
+        found = [
+            cell.replace(other, "").replace(mark, ".") if _NUMBERS[mark].fullmatch(cell) else ""
+            for mark, other in (".,", ",.")
+        ]
+    point, comma = (
+        float(re.sub("[ '’%]", "", text).replace("d", "e")) / (100 if "%" in text else 1)
+        if text
+        else math.nan
+        for text in found
+    )
+    return point, comma
+
+
+class Column:
+    """Its `cells` are stripped, and stand on these `lines`. `unit` is the word for a line."""
+
+    def __init__(self, name: str, cells: np.ndarray, lines: np.ndarray, unit: str) -> None:
+        self.name, self._cells, self._lines, self._unit = name, cells, lines, unit
+        self.notes: list[str] = []
+        self.dirty = False
+        """Whether text among its numbers was dropped."""
+
+    @cached_property
+    def plain(self) -> np.ndarray | None:
+        """Its numbers, if Python reads them all."""
+        cells = self._cells
+        if (np.strings.find(cells, "_") >= 0).any():
+            return None
+        for kind in np.int64, np.float64:
+            try:
+                return np.asarray(np.where(cells == "", "nan", cells).astype(kind))
+            except (ValueError, OverflowError):
+                continue
+        return None
+
+    @cached_property
+    def _parsed(self) -> tuple[list[str], np.ndarray, np.ndarray]:
+        """The distinct cells, which of them each one is, and their `_values`."""
+        places: dict[str, int] = {}
+        codes = np.array(
+            [places.setdefault(cell, len(places)) for cell in self._cells.tolist()], int
+        )
+        return [*places], codes, np.array([*map(_values, places)]).reshape(-1, 2)
+
+    @cached_property
+    def _odd(self) -> np.ndarray:
+        """The cells that are neither numbers nor missing."""
+        texts, codes, values = self._parsed
+        blank = [is_missing(text) or bool(_SPECIAL.fullmatch(text)) for text in texts]
+        return np.asarray((np.isnan(values).all(axis=1) & ~np.array(blank, bool))[codes])
+
+    @cached_property
+    def is_text(self) -> bool:
+        """Grades such as 304, 316 and 316L are text, and so is anything with fewer numbers."""
+        if self.plain is not None or not self._odd.any():
+            return False
+        _, codes, values = self._parsed
+        numbers, odd = np.count_nonzero(~np.isnan(values).all(axis=1)[codes]), self._odd.sum()
+        levels = np.count_nonzero(~np.isnan(values).all(axis=1))
+        return bool(numbers <= odd or (levels <= numbers / 3 and odd >= max(3, numbers / 20)))
+
+    def _first(self, marked: np.ndarray) -> str | None:
+        texts, codes, _ = self._parsed
+        at = np.flatnonzero(marked[codes])
+        return f"{texts[codes[at[0]]]!r} in {self._unit} {self._lines[at[0]]}" if len(at) else None
+
+    @cached_property
+    def proofs(self) -> dict[str, str]:
+        """From each decimal mark to a cell that makes sense only with it."""
+        if self.is_text:
+            return {}
+        point, comma = np.isnan(self._parsed[2]).T
+        found = {".": self._first(comma & ~point), ",": self._first(point & ~comma)}
+        return {mark: cell for mark, cell in found.items() if cell}
+
+    def _mark(self, others: set[str], semicolons: bool) -> str:
+        """Its own cells decide, or else those of the `others`. A lone point is decimal by custom."""
+        point, comma = self._parsed[2].T
+        if len(self.proofs) > 1:
+            raise ValueError(
+                f"column {self.name!r} has both {' and '.join(self.proofs.values())}. Use one "
+                "decimal mark."
+            )
+        doubtful = (
+            self._first(twofold := np.abs(point - comma) > 0) if np.isfinite(point).any() else None
+        )
+        if self.proofs or not doubtful:
+            return next(iter(self.proofs), ".")
+        grouped = {"," if np.abs(a) < np.abs(b) else "." for a, b in self._parsed[2][twofold]}
+        if len(others) == 1:
+            (mark,) = others
+            if mark in grouped:
+                self.notes.append(
+                    f"{doubtful} of column {self.name!r} has a mark between thousands, to judge by "
+                    "the other columns."
+                )
+            return mark
+        alone = np.abs(point[point == comma])
+        jumps = semicolons and alone.size and np.median(alone) > 10 * np.abs(point[twofold]).max()
+        if grouped == {","} and not (others or jumps):
+            return "."
+        raise ValueError(
+            f"{doubtful} of column {self.name!r} may have a decimal mark or one between "
+            "thousands. Say which is the decimal mark, with --decimal or decimal=."
+        )
+
+    def _tell(self, marked: np.ndarray, ending: str) -> None:
+        if len(at := np.flatnonzero(marked)):
+            where = listed(self._unit, self._lines[at].tolist())
+            self.notes.append(
+                f"Column {self.name!r} has {self._cells[at[0]]!r}{ending} in {where}."
+            )
+
+    def values(self, decimal: str | None, others: set[str], semicolons: bool) -> np.ndarray:
+        """Numbers, or else text with None for an empty cell."""
+        if (
+            self.plain is not None
+            and decimal != ","
+            and (decimal or not (semicolons or "," in others))
+        ):
+            return self.plain
+        if self.plain is not None and self.plain.dtype == np.int64:
+            return self.plain
+        texts, codes, both = self._parsed
+        if self.is_text:
+            return np.array(
+                [None if not t or is_error(t) else unguarded(t) for t in texts], object
+            )[codes]
+        mark = decimal or self._mark(others, semicolons)
+        for wrong in self.proofs.keys() - {mark}:
+            raise ValueError(
+                f"column {self.name!r} has {self.proofs[wrong]}, but the decimal mark is {mark!r}"
+            )
+        values = both[codes, ".,".index(mark)]
+        self.dirty = bool(self._odd.any())
+        self._tell(self._odd, " or other text among its numbers, taken as missing,")
+        self._tell(
+            np.isnan(values) & ~self._odd & (self._cells != ""), " or the like, taken as missing,"
+        )
+        if np.strings.endswith(self._cells, "%").any():
+            self.notes.append(f"Column {self.name!r} has percentages, which were divided by 100.")
+        return np.asarray(values)
+
+
+def converted(columns: Sequence[Column], decimal: str | None, semicolons: bool) -> list[np.ndarray]:
+    """A file has one decimal mark, so the columns bear witness for each other."""
+    commas = semicolons or any(c.plain is None and (c.proofs or not c.is_text) for c in columns)
+    marks = {mark for c in columns if commas and not decimal for mark in c.proofs}
+    return [column.values(decimal, marks, semicolons and marks != {"."}) for column in columns]

@@ -1,0 +1,115 @@
+"""Where a table's header and its body lie among the first rows of a file."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from .cells import is_error, is_missing, is_number, unguarded
+from .rows import Row
+
+_COMMENT = re.compile(r"(?:#+|%+|//|!)\s*")
+_UNIT = (
+    r"(?:[pnuµμmcdhkMGT]?(?:m|g|s|N|Nm|Pa|J|W|Wh|V|A|K|Hz|[lL]|mol|bar|rad|F|H|Ohm|Ω|t)|°[CF]?|deg[CF]?"
+    r"|%|h|min|sec|days?|years?|rpm|psi|ksi|in|ft|lbf?|dB|ppm|1)(?:\^?-?\d|[²³])?"
+)
+_NO_NAME = re.compile(
+    rf"[-–=:_ ]*|[\[(].*[\])]|{_UNIT}(?:[ /*·.]{_UNIT})*|(?i:units?|none|float\d*|int\d*|str|text)"
+)
+_MOST_STRAYS = 8  # rows above a header that may look like runs
+
+
+class Layout(NamedTuple):
+    names: list[str]  # "" for a column without one
+    header: Row | None
+    start: int  # the body's first line
+    numeric: list[int]  # the columns that hold numbers
+    score: float  # how much like a table the rows are when cut in this way
+
+
+def is_comment(row: Row) -> bool:
+    return bool(_COMMENT.match(row.cells[0])) and not is_error(row.cells[0])
+
+
+def _uncommented(row: Row, spaced: bool) -> Row:
+    first = _COMMENT.sub("", row.cells[0], count=1)
+    return Row(row.line, [first] * (bool(first) or not spaced) + row.cells[1:])
+
+
+def _has_units(row: Row) -> bool:
+    return 2 * sum(bool(_NO_NAME.fullmatch(cell)) for cell in row.cells) > len(row.cells)
+
+
+def _rank(row: Row, first: bool) -> tuple[bool, bool, int]:
+    """Of several rows of text, names are distinct, and no units unless nothing is above them."""
+    named = [cell for cell in row.cells if cell]
+    return first or not _has_units(row), len(set(named)) == len(named), row.line
+
+
+def find_layout(rows: list[Row], spaced: bool) -> Layout:
+    """The `rows` are stripped, and none is blank. If they are `spaced`, they have no empty cells."""
+    numbers = {row.line: [*map(is_number, row.cells)] for row in rows}
+    plain = [row for row in rows if not is_comment(row)] or rows
+    likely = [row for row in plain if any(numbers[row.line])] or plain
+    widths = Counter(len(row.cells) for row in likely[len(likely) // 4 :])
+    width = max(widths, key=lambda count: (widths[count], count))
+    full = [row for row in likely if len(row.cells) == width]
+    numeric = [
+        i
+        for i in range(width)
+        if 2 * sum(numbers[row.line][i] for row in full)
+        > sum(not is_missing(row.cells[i]) for row in full)
+    ]
+
+    def is_run(row: Row) -> bool:
+        own = [
+            numbers[row.line][i] or is_missing(row.cells[i]) for i in numeric if i < len(row.cells)
+        ]
+        return (
+            2 * sum(own) > len(numeric)
+            and any(numbers[row.line])
+            and not (_has_units(row) and not all(own))
+        )
+
+    def as_header(row: Row) -> Row | None:
+        """pandas and R leave out the name of the row numbers."""
+        cells = [""] * (len(row.cells) == width - 1 > 0 and numbered) + row.cells
+        texts = [i < len(cells) and bool(cells[i]) and not is_number(cells[i]) for i in numeric]
+        fits = len(cells) == width if spaced else len(cells) >= max(numeric, default=width - 1) + 1
+        named = sum(texts) >= max(len(texts) - 1, 0.75 * len(texts), 1) or texts[1:] == [True]
+        return Row(row.line, cells) if fits and (named if numeric else all(cells)) else None
+
+    firsts = [row.cells[0] for row in full]
+    numbered = len(set(firsts)) == len(firsts) and all(map(str.isdecimal, firsts))
+    headers, start, strays = [], rows[-1].line + 1, 0
+    for row in plain:
+        if (headers and not numeric) or (numeric and is_run(row)):
+            if headers or strays >= _MOST_STRAYS:
+                start = row.line
+                break
+            strays += 1
+        elif header := as_header(row):
+            headers.append(header)
+    if not headers or all(is_missing(cell) for cell in headers[0].cells):
+        headers, start = [], next((row.line for row in plain if is_run(row)), start)
+    if len(headers) < 2 and all(map(_has_units, headers)):  # as of Dakota and of NumPy
+        above = [
+            row
+            for row in rows
+            if is_comment(row) and row.line < (headers[0].line if headers else start)
+        ]
+        found = filter(None, (as_header(_uncommented(row, spaced)) for row in above))
+        commented = [row for row in found if len(row.cells) == width]
+        if not headers or not any(
+            re.search(r"\w", cell) and not re.search(r"^[\[(]", cell) for cell in headers[0].cells
+        ):
+            headers = commented + headers
+    best = max(headers, key=lambda row: _rank(row, row is headers[0]), default=None)
+
+    body = [row for row in plain if row.line >= start]
+    even = sum(len(row.cells) == width for row in body) / len(body) if body else 1.0
+    filled = sum(sum(numbers[row.line]) for row in body) / max(
+        sum(len(row.cells) for row in body), 1
+    )
+    names = [" ".join(unguarded(cell).split()) for cell in best.cells] if best else [""] * width
+    score = (0.5 + even) * (filled + 0.2 * (width > 1) + 0.01) * (3 if best else 1)
+    return Layout(names + [""] * (width - len(names)), best, start, numeric, score)

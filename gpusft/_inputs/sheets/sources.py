@@ -1,0 +1,140 @@
+"""From the bytes of a file to the ways in which it may be cut into rows."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+from .rows import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Row, Source, check_size
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_PHRASE = re.compile(r"\S+(?: \S+)*")
+_LONGEST_LINE = 64 * MOST_COLUMNS
+
+
+def _lines(data: bytes) -> Iterator[str]:
+    return iter(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=None))
+
+
+def _separated(data: bytes, separator: str) -> Iterator[Row]:
+    """A quote in a comment opens no cell."""
+    lines = (line.replace('"', "") if line[:2] == "# " else line for line in _lines(data))
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            if reader.line_num > line:  # such a cell may be a note, or may have swallowed rows
+                inner = [part.split(separator) for cell in cells for part in cell.split("\n")[1:]]
+                if any(
+                    2 * sum(c.strip()[-1:].isdigit() for c in part) > max(len(part), 2)
+                    for part in inner
+                ):
+                    raise csv.Error
+            yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(f"line {line} opens a quote that it does not close") from None
+
+
+def _spaced(data: bytes) -> Iterator[Row]:
+    for number, line in enumerate(_lines(data), 1):
+        plain = '"' not in line
+        yield Row(number, line.split() if plain else [a or b for a, b in _WORD.findall(line)])
+
+
+def _phrases(data: bytes) -> Iterator[Row]:
+    return (Row(number, _PHRASE.findall(line)) for number, line in enumerate(_lines(data), 1))
+
+
+def of_text(data: bytes) -> list[Source]:
+    """The likelier come first."""
+    from bs4 import UnicodeDammit
+
+    text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+    if "\0" in text[:65536] or text.startswith(("{", "[{", "[\n", "<?xml", "<!", "<html", "%PDF")):
+        raise ValueError("it is no table. Save it as CSV in UTF-8, for Excel, or as Parquet.")
+    check_size("lines", max(text.count("\n"), text.count("\r")), MOST_ROWS)
+    check_size(
+        "characters in a line",
+        len(re.split("[\r\n]", text[: _LONGEST_LINE + 1], maxsplit=1)[0]),
+        _LONGEST_LINE,
+    )
+    text = text.rstrip("\x1a")
+    told = re.match(r'"?sep=([^\r\n"])', text, re.IGNORECASE)
+    found = (
+        [told[1]] if told else [mark for mark in _SEPARATORS if mark in text[: 4 * _LONGEST_LINE]]
+    )
+    data = (re.sub("^[^\r\n]*", "", text, count=1) if told else text).encode(errors="replace")
+    sources = [
+        Source(
+            f"text, separated by {_SEPARATORS.get(mark, repr(mark))}",
+            partial(_separated, data, mark),
+            mark,
+        )
+        for mark in found
+    ]
+    cuts = () if told else (_spaced, _phrases)
+    return sources + [
+        Source("text in columns", partial(cut, data), " ", partial(_lines, data)) for cut in cuts
+    ]
+
+
+def _as_text(value: object) -> str:
+    """With an exponent, a number that the workbook holds as one leaves no doubt of its mark."""
+    return ("" if value != value else f"{value:.17e}") if isinstance(value, float) else str(value)
+
+
+def _cells(frame: "DataFrame") -> Iterator[Row]:
+    for number, values in enumerate(frame.itertuples(index=False), 1):
+        yield Row(number, [*map(_as_text, values)])
+
+
+def of_workbook(data: bytes, wanted: str | None) -> tuple[Source, list[str]]:
+    """The sheet that is `wanted`, or else the only one with numbers. And the names of the others."""
+    import pandas
+    import python_calamine
+
+    try:
+        if data.startswith(b"PK"):
+            parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+            check_size("bytes, unpacked", sum(part.file_size for part in parts), MOST_BYTES)
+        options = {"header": None, "dtype": object, "na_filter": False, "engine": "calamine"}
+        sheets = pandas.read_excel(io.BytesIO(data), sheet_name=None, **options)
+    except (zipfile.BadZipFile, python_calamine.CalamineError) as error:
+        raise ValueError(f"it is no workbook that can be read: {error}") from None
+    sheets = {name: frame for name, frame in sheets.items() if frame.size or name == wanted}
+    tables = [name for name, frame in sheets.items() if frame.shape[1] > 1 and len(frame) > 2]
+    tables = [
+        name
+        for name in tables
+        if sheets[name].head(200).map(lambda v: isinstance(v, int | float)).sum().sum() > 2
+    ]
+    if wanted is None and len(tables) > 1:
+        raise ValueError(f"its sheets {tables} all hold tables. Choose with --sheet or sheet=.")
+    if wanted is not None and wanted not in sheets:
+        raise ValueError(f"it has no sheet {wanted!r}; its sheets are {[*sheets]}")
+    name = wanted or next(iter(tables or sheets), "")
+    frame = sheets.pop(name, pandas.DataFrame())
+    return Source(f"the sheet {name!r} of a workbook", partial(_cells, frame)), [*sheets]
+
+
+def of_parquet(data: bytes) -> "DataFrame":
+    import pandas
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        about = pyarrow.parquet.read_metadata(io.BytesIO(data))
+        check_size("rows", about.num_rows, MOST_ROWS)
+        check_size("columns", about.num_columns, MOST_COLUMNS)
+        check_size("cells", about.num_rows * about.num_columns, MOST_BYTES // 2)
+        frame = pandas.read_parquet(io.BytesIO(data))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise ValueError(f"it is no Parquet file that can be read: {error}") from None
+    return frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
