@@ -1,4 +1,4 @@
-"""Solve −∇·(a∇u) = f on the torus, for black boxes a > 0 and f with the mean 0.
+"""Solve −∇·(a∇u) = f on the unit torus, for real black boxes a > 0 and f with the mean 0.
 
 It follows Gross and Iwen, "Sparse spectral methods for solving high-dimensional and multiscale
 elliptic PDEs".
@@ -40,12 +40,14 @@ def laplacian(u):
 
 def solve(a, f, rtol):
     """Each round adds the frequencies that hold nine tenths of the residual's norm."""
-    u, residual, bend = 0 * f, f, laplacian(a)
-    while residual.norm() > rtol * f.norm():
+    u, residual, bend = 0 * f, f - f.mean, laplacian(a)
+    for _ in range(200):
+        if residual.norm() <= rtol * f.norm():
+            return u
         k = np.unique(np.vstack([u.frequencies, residual.truncate(rtol=0.1).frequencies]), axis=0)
         u = galerkin(a, f, k[k.any(axis=1)])  # the mean of u is 0
         residual = f - f.mean + (laplacian(a * u) + a * laplacian(u) - u * bend) / 2
-    return u
+    raise RuntimeError(f"The residual stays at {residual.norm() / f.norm():.0e}. Raise rtol.")
 
 
 def solve_from_samples(a, f, space, rtol):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._arguments import integer, real
 from .._arrays import UserArray
 from .._backend import to_host
-from .._inputs import Domain, unknown_position
+from .._inputs import Domain, positions, unknown_position
 from . import algebra
 from .algebra import Terms
 from .per_output import PerOutput
@@ -22,10 +22,8 @@ Operand: TypeAlias = "Algebra[Any] | ArrayLike | UserArray"
 def _value(value: object, domain: Domain, ell: int) -> float:
     """At which to fix a variable."""
     name, labels = repr(domain.names[ell] if domain.names else ell), domain.labels.get(ell)
-    if labels and isinstance(value, str):
-        if value not in labels:
-            raise ValueError(f"{name} has no label {value!r}; it takes {reprlib.repr(labels)}")
-        return labels.index(value)
+    if labels:
+        value = float(positions(np.array([to_host(value)]), labels, name, True)[0])
     number = real(f"the value of {name}", to_host(value), -np.inf)
     if labels and number not in range(len(labels)):
         raise unknown_position(number, labels, name)
@@ -61,6 +59,7 @@ class Algebra(Generic[Series]):
     """A part of `FourierSeries`, which supplies `_operand` and `_computed`."""
 
     __array_ufunc__ = None  # so that NumPy and CuPy on the left leave an operator to the series
+    __pandas_priority__ = 5000  # and pandas
 
     def _operand(self) -> Terms:
         raise NotImplementedError
@@ -100,6 +99,22 @@ class Algebra(Generic[Series]):
 
     def __neg__(self) -> Series:
         return self * -1
+
+    def __pos__(self) -> Series:
+        return self * 1
+
+    def __pow__(self, power: int) -> Series:
+        a = self._operand()
+        found = a._replace(
+            k=np.zeros((1, a.domain.dim), np.int64),
+            c=np.ones((1, a.c.shape[1]), complex),
+            real=True,
+        )
+        with np.errstate(all="ignore"):
+            for bit in f"{integer('the power', power, 0):b}":
+                found = _product(found, found)
+                found = _product(a, found) if bit == "1" else found
+        return self._computed(found)
 
     def conj(self) -> Series:
         """Take the complex conjugate.
@@ -203,7 +218,7 @@ class Algebra(Generic[Series]):
         -------
         FourierSeries
         """
-        count = None if terms is None else integer("terms", terms, 0)
+        count = None if terms is None else min(integer("terms", terms, 0), 2**62)
         share = rtol if rtol is None or rtol == 0 else real("rtol", rtol, 0)
         return self._computed(algebra.truncated(self._operand(), count, share))
 

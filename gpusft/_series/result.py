@@ -109,11 +109,6 @@ class Result(Asking):
         return inputs_of(self._domain)
 
     @property
-    def output_names(self) -> tuple[str, ...] | None:
-        """The names of the outputs, from a table's columns or the keys of what `f` returned."""
-        return self._output_names
-
-    @property
     def form(self) -> str:
         """ "series", or the coordinates that fit better, such as "log f, in turned log inputs".
 
@@ -134,6 +129,7 @@ class Result(Asking):
         series = object.__new__(FourierSeries)
         series._assemble(self._k, self._c, self._domain.joined_by(None))
         series._real, series._placed = self._real, self._placed
+        series._output_names = self._output_names
         return series
 
     def _errors(self) -> Errors:
@@ -191,8 +187,6 @@ class Result(Asking):
 
     def _stored(self) -> dict[str, Any]:
         optional = self._runs.stored() if self._runs else {}
-        if self._output_names:
-            optional["output_names"] = np.array(self._output_names, str)
         return (
             super()._stored()
             | optional
@@ -220,9 +214,7 @@ class Result(Asking):
             record = replace(
                 record, runs=Runs.restored(stored, self._domain.dim, self._columns.shape[1])
             )
-        if "output_names" in stored:
-            record = replace(record, output_names=tuple(map(str, stored["output_names"])))
-        self._keep(record)
+        self._keep(replace(record, output_names=self._output_names))
         if int(stored["version"]) > 1:
             arrays = stored["held_out"], stored["held_out_outputs"]
             self._held_out = HeldOut.checked(*arrays, self._columns.shape[1])

@@ -20,7 +20,7 @@ from .arithmetic import Algebra
 from .bounds import Errors
 from .groups import Groups
 from .per_output import PerOutput
-from .terms import is_conjugate_symmetric, leading_sign, magnitudes, merged, real_part
+from .terms import is_conjugate_symmetric, leading_sign, magnitudes, merged, real_part, shared
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,6 +140,11 @@ class FourierSeries(Algebra["FourierSeries"]):
     def names(self) -> tuple[str, ...] | None:
         """The d names of the variables, from a mapping or a DataFrame, or else None."""
         return self._domain.names
+
+    @property
+    def output_names(self) -> tuple[str, ...] | None:
+        """The names of the outputs, from a table's columns or the keys of what `f` returned."""
+        return self._output_names
 
     @property
     def _columns(self) -> np.ndarray:
@@ -364,7 +369,10 @@ class FourierSeries(Algebra["FourierSeries"]):
         if not np.isfinite(terms.c).all():
             raise OverflowError("The coefficients of this result are too large for float64.")
         series, c = object.__new__(FourierSeries), np.ascontiguousarray(terms.c, np.complex128)
-        series._domain = terms.domain
+        series._domain, series._output_names = (
+            terms.domain,
+            terms.output_names if terms.outputs else None,
+        )
         series._hold(terms.k, c.reshape(len(c), *terms.outputs), terms.backend, terms.real)
         return series
 
@@ -386,14 +394,17 @@ class FourierSeries(Algebra["FourierSeries"]):
             On this series' device, or on that of `coefficients` if this series is on the host.
         """
         own, series = self._operand(), object.__new__(FourierSeries)
-        k = integers("frequencies", to_host(frequencies), 2)
-        if k.shape[1] != own.domain.dim:
-            raise ValueError(
-                f"frequencies must have shape (terms, {own.domain.dim}), got {k.shape}"
-            )
+        k, dim = integers("frequencies", to_host(frequencies)), own.domain.dim
+        k = k.reshape(-1, dim) if k.ndim == 1 and (dim == 1 or k.size == 0) else k
+        if k.shape[1:] != (dim,):
+            raise ValueError(f"frequencies must have shape (terms, {dim}), got {k.shape}")
         series._assemble(k, coefficients, own.domain)
-        if own.backend is not HOST:
-            series._move(own.backend)
+        home = backend_of(series.coefficients) if own.backend is HOST else own.backend
+        if len(own.k) > len(self._k):  # a term at half of an array's side stands for its pair too
+            series._hold(*shared(series._k, series._c, self._k, own.domain), home)
+        series._move(home)
+        if own.outputs and series._c.shape[1:] == own.outputs:
+            series._output_names = own.output_names
         return series
 
     def to_numpy(self) -> Self:
@@ -447,7 +458,8 @@ class FourierSeries(Algebra["FourierSeries"]):
         )  # fmt: skip
 
     def _stored(self) -> dict[str, Any]:
-        return {
+        names = {"output_names": np.array(self._output_names, str)} if self._output_names else {}
+        return names | {
             "frequencies": self._k,
             "coefficients": self._c,
             "real": self._real,
@@ -458,6 +470,7 @@ class FourierSeries(Algebra["FourierSeries"]):
         k, c = stored["frequencies"], stored["coefficients"]
         self._assemble(k, c, Domain.restored(stored, integers("frequencies", k, 2).shape[1]))
         self._real = bool(stored["real"])
+        self._output_names = tuple(map(str, stored.get("output_names", ()))) or None
 
     # Pickles hold what files hold, so both stay readable as the private attributes change.
     def __getstate__(self) -> dict[str, Any]:

@@ -40,6 +40,16 @@ def real_part(k: np.ndarray, c: np.ndarray, domain: Domain) -> tuple[np.ndarray,
     return merged(np.concatenate([k, domain.mirror(k)]), np.concatenate([c, c.conj()]) / 2)
 
 
+def shared(
+    k: np.ndarray, c: np.ndarray, like: np.ndarray, domain: Domain
+) -> tuple[np.ndarray, np.ndarray]:
+    """A wave that lacks its conjugate both here and among the rows `like` is shared with it."""
+    known, mirrored = RowIndex(like), domain.mirror(k)
+    lone = (known.find(k) >= 0) & (known.find(mirrored) < 0) & (RowIndex(k).find(mirrored) < 0)
+    c = c / (1 + lone).reshape(-1, *[1] * (c.ndim - 1))
+    return np.concatenate([k, mirrored[lone]]), np.concatenate([c, c[lone].conj()])
+
+
 def leading_terms(
     k: np.ndarray, c: np.ndarray, count: int | None, real: bool, domain: Domain
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -46,7 +47,13 @@ def test_one_output_serves_for_all_and_named_ones_go_by_name():
     x, options = np.array([[0.3]]), {"inputs": [(0, 1)], "max_samples": 20, "rng": 0}
     a = gpusft.approximate(lambda x: {"u": x[:, 0], "v": 2 + x[:, 0]}, **options)
     b = gpusft.approximate(lambda x: {"v": x[:, 0] ** 2, "u": 0 * x[:, 0] + 1}, **options)
-    assert np.allclose((a + b)(x), [1.3, 2.39])
+    assert np.allclose((a + b)(x), [1.3, 2.39]) and np.allclose((-a + 1 * b)(x), [0.7, -2.21])
+    for scaled in a * pd.Series({"v": 10, "u": 1}), pd.Series({"v": 10, "u": 1}) * a:
+        assert np.allclose(scaled(x), [0.3, 23]) and pickle.loads(
+            pickle.dumps(scaled)
+        ).output_names == ("u", "v")
+    with pytest.raises(ValueError, match="do not match"):
+        a + pd.Series({"v": 1, "w": 2})
     assert np.allclose((a * a.with_terms([[0]], [2]))(x), [0.6, 4.6])
 
 
@@ -91,6 +98,28 @@ def test_a_fit_to_few_levels_may_be_raised_to_higher_degrees():
         line = gpusft.fit(x, 2 * x[:, 0], inputs=[(0, 1)], form="series", rng=0)
     assert np.isclose((line * line).truncate()(0.25), line(0.25) ** 2)
     assert np.isclose(line.with_terms([[2]], [1])(1.0), 5**0.5)
+
+
+def test_a_term_at_half_the_side_of_a_real_array_keeps_its_meaning():
+    rng = np.random.default_rng(0)
+    result, x = gpusft.sparse_fftn(rng.normal(size=(4, 6))), rng.random((9, 2))
+    again = result.with_terms(result.frequencies, result.coefficients)
+    assert again(x).dtype == float and np.allclose(again(x), result(x))
+    assert np.allclose((result * result)(x), result(x) ** 2)
+
+
+def test_a_slice_reads_labels_as_a_call_does():
+    series = of_inputs({"grade": ["2", "0", "1"], "t": (0, 1)})
+    for value in 1, "1":
+        assert np.isclose(series.fix({"grade": value})(0.3), series({"grade": value, "t": 0.3}))
+
+
+def test_the_norm_of_a_term_whose_legendre_form_is_vast():
+    series = FourierSeries([[2] * 40], [1e200], periodic=False)
+    assert np.isclose(series.norm(), 1e200 * (7 / 15) ** 20) and np.isclose(
+        series.inner(1), 1e200 / 3**40
+    )
+    assert terms(series.truncate(10**30, rtol=0)) == terms(series)
 
 
 def test_results_of_old_files_take_part():
@@ -160,6 +189,8 @@ def test_other_distributions_do_not_mix(one, other):
         (lambda a: a / a, TypeError, "no finite series"),
         (lambda a: 1 / a, TypeError, "no finite series"),
         (lambda a: a / 0, ZeroDivisionError, "zero"),
+        (lambda a: a**-1, ValueError, "the power"),
+        (lambda a: a * np.ma.array([1.0, 2], mask=[0, 1]), ValueError, "finite"),
         (lambda a: a * np.nan, ValueError, "finite"),
         (lambda a: np.ones((2, 2)) * a, ValueError, r"shape \(2, 2\)"),
         (lambda a: [1, 2] * a + [1, 2, 3], ValueError, "2 outputs do not match 3"),
@@ -171,7 +202,7 @@ def test_other_distributions_do_not_mix(one, other):
         (lambda a: a.derivative(0.0), TypeError, "position or a name"),
         (lambda a: a.average(range(4)), ValueError, "use mean"),
         (lambda a: a.fix(dict.fromkeys(range(4), 1)), ValueError, "call the series"),
-        (lambda a: a.fix({1: "d"}), ValueError, "no label 'd'"),
+        (lambda a: a.fix({1: "d"}), ValueError, "unknown label 'd'"),
         (lambda a: a.fix({1: 0.5}), ValueError, "unknown label 0.5"),
         (lambda a: a.fix({0: np.nan}), ValueError, "count0"),
         (lambda a: a.fix({0: 1, "count0": 1}), ValueError, "twice"),

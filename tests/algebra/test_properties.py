@@ -1,5 +1,7 @@
 """Each operation against values at points, quadrature and `numpy.polynomial`, on each backend."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from numpy.polynomial import chebyshev, hermite_e, legendre
@@ -39,7 +41,7 @@ def case(request, mixture, backend):
     return a, b, a.to_numpy()(x), b.to_numpy()(x), check
 
 
-def test_arithmetic(case):
+def test_arithmetic(case, mixture):
     a, b, u, v, check = case
     check(a + b, u + v)
     check(a - b, u - v)
@@ -47,6 +49,7 @@ def test_arithmetic(case):
     check(3 - (2 * a + 1) / 4, 3 - (2 * u + 1) / 4)
     check(-a.conj() * (2 - 1j), -u.conj() * (2 - 1j))
     check(a.real, u.real)
+    check(+(a.truncate(3) ** 3) + a**0, a.truncate(3).to_numpy()(grid(mixture)[0]) ** 3 + 1)
     check((a + 1j * b).imag, (u + 1j * v).imag)
 
 
@@ -105,11 +108,13 @@ def test_high_degrees_against_numpy_polynomial(family, backend):
     c, d = np.random.default_rng(0).normal(size=(2, len(n)))
     a, b = (new_result(backend, domain, n[:, None], own) for own in (c, d))
     c, d = c / lengths(n), d / lengths(n)
-    for series, truth in (a * b, multiply(c, d)), (a.derivative(0, 3), differentiate(c, 3)):
+    with pytest.warns(UserWarning, match="rounding") if family == "hermite" else nullcontext():
+        product, square = a * b, a**2
+    for series, truth in (product, multiply(c, d)), (a.derivative(0, 3), differentiate(c, 3)):
         found, truth = np.zeros(len(truth), complex), truth * lengths(np.arange(len(truth)))
         found[to_host(series.frequencies)[:, 0]] = to_host(series.coefficients)
         assert np.linalg.norm(found - truth) < 1e-12 * np.linalg.norm(truth)
-    assert np.isclose((a * a).mean, a.norm() ** 2, 1e-12)  # a tiny share of a Hermite product
+    assert np.isclose(square.mean, a.norm() ** 2, 1e-12)  # a tiny share of a Hermite product
 
 
 @pytest.mark.parametrize("real", [False, True])

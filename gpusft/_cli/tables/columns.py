@@ -143,7 +143,7 @@ def of_inputs(sheet: Sheet, inputs: Inputs, fixed: dict[str, float]) -> "DataFra
     absent = {name: value for name, value in fixed.items() if _folded(name) not in present}
     wanted = [name for name in inputs.names or () if name not in absent]
     x = points(sheet, {name: find(sheet, name, "an input") for name in wanted}, inputs)
-    return x.assign(**absent)[[*inputs.names or ()]]
+    return x.assign(**absent)[list(inputs.names or ())]
 
 
 def complete(sheet: Sheet, x: "DataFrame") -> tuple[np.ndarray, list[str]]:
@@ -169,14 +169,22 @@ def select(
     x = of_inputs(sheet, inputs, fixed) if inputs else None
     taken = {_folded(name) for name in (inputs.names or () if inputs else ())}
     for column in (c for c in chosen.values() if c in left_out or _folded(c) in taken):
-        raise ValueError(f"column {column!r} is an output, and so can be neither an input nor ignored")
-    rest = [c for c in frame.columns if c not in (*left_out, *chosen.values()) and _folded(c) not in taken]
+        raise ValueError(
+            f"column {column!r} is an output, and so can be neither an input nor ignored"
+        )
+    rest = [
+        c
+        for c in frame.columns
+        if c not in (*left_out, *chosen.values()) and _folded(c) not in taken
+    ]
     if inputs and not chosen:
         for column in rest:
             reason = why_no_input(column, frame[column], np.ones(len(frame), bool))
             if is_numeric(frame[column]) and reason in (None, "mostly empty"):
                 chosen[column] = column
-    y = pandas.DataFrame({name: numbers(sheet, c, "an output") for name, c in chosen.items()}, frame.index)
+    y = pandas.DataFrame(
+        {name: numbers(sheet, c, "an output") for name, c in chosen.items()}, frame.index
+    )
     run = y.notna().all(axis=1).to_numpy()
     for column in (c for c in rest if c not in chosen.values()):
         reason = why_no_input(column, frame[column], run if run.any() else ~run)
@@ -194,5 +202,9 @@ def by_line(unit: str, lines: np.ndarray) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        text = re.sub(r"x is (\S+) in row (\d+)", lambda m: f"{m[1]} stands in {unit} {lines[int(m[2])]}", str(error))
+        text = re.sub(
+            r"x is (\S+) in row (\d+)",
+            lambda m: f"{m[1]} stands in {unit} {lines[int(m[2])]}",
+            str(error),
+        )
         raise ValueError(text) from None

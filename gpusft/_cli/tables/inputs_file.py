@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from ..._inputs import Inputs
+from ..._inputs import Inputs, decoded
 
 _MOST_BYTES = 2**24
 _KINDS = "distribution", "bounds", "labels", "value"
@@ -133,10 +133,7 @@ def read_study(path: str) -> Study:
     try:
         if len(data) > _MOST_BYTES:
             raise ValueError("it is over 16 MiB, and so no file of inputs")
-        from bs4 import UnicodeDammit
-
-        text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup
-        return _study(tomllib.loads(text or ""))
+        return _study(tomllib.loads(decoded(data)))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f"{path} is not valid TOML: {error}. Text needs quotes, also a name with spaces, and "

@@ -19,6 +19,14 @@ _PHRASE = re.compile(r"\S+(?: \S+)*")
 _LONGEST_LINE = 64 * MOST_COLUMNS
 
 
+def decoded(data: bytes) -> str:
+    """By its byte-order mark, or else as UTF-8, or else as Windows writes it."""
+    from bs4 import UnicodeDammit
+
+    found = UnicodeDammit(data or b" ", user_encodings=["utf-8", "windows-1252"])
+    return found.unicode_markup or ""
+
+
 def _lines(data: bytes) -> Iterator[str]:
     return iter(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=None))
 
@@ -54,9 +62,7 @@ def _phrases(data: bytes) -> Iterator[Row]:
 
 def of_text(data: bytes) -> list[Source]:
     """The likelier come first."""
-    from bs4 import UnicodeDammit
-
-    text = UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+    text = decoded(data)
     if "\0" in text[:65536] or text.startswith(("{", "[{", "[\n", "<?xml", "<!", "<html", "%PDF")):
         raise ValueError("it is no table. Save it as CSV in UTF-8, for Excel, or as Parquet.")
     check_size("lines", max(text.count("\n"), text.count("\r")), MOST_ROWS)

@@ -5,9 +5,10 @@ product are the only bulk work, and `products` forms and merges them on the oper
 """
 
 from .calculus import averaged, derivative, fixed
+from .norms import inner, norm
 from .operands import Terms, aligned, constant, position
 from .products import product
-from .sums import added, conjugate, inner, norm, real, scaled, truncated
+from .sums import added, conjugate, real, scaled, truncated
 
 __all__ = [
     "Terms", "added", "aligned", "averaged", "conjugate", "constant", "derivative", "fixed",

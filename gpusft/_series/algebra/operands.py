@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._backend import HOST, Backend, is_array, to_host
-from ..._inputs import Domain, Variable
+from ..._inputs import Domain, Variable, columns_of, plain_array
 
 
 class Terms(NamedTuple):
@@ -27,7 +27,7 @@ def constant(value: object, like: Terms) -> Terms | None:
     if isinstance(value, numbers.Number):
         c = np.array(complex(value))  # type: ignore[call-overload]
     elif is_array(value) or isinstance(value, list | tuple) or hasattr(value, "__array__"):
-        c = np.asarray(to_host(value))
+        c = plain_array(to_host(value))
     else:
         return None
     if c.dtype.kind not in "biufc":
@@ -39,7 +39,10 @@ def constant(value: object, like: Terms) -> Terms | None:
     if not np.isfinite(c).all():
         raise ValueError(f"a series combines only with finite numbers, got {reprlib.repr(value)}")
     k, real = np.zeros((1, like.domain.dim), np.int64), not c.imag.any()
-    return Terms(k, c.reshape(1, -1) + np.complex128(0), like.domain, real, c.shape, like.backend)
+    row = columns_of(value) if c.ndim else None
+    names = tuple(map(str, row.labels)) if row and row.has_text else None
+    terms = k, c.reshape(1, -1) + np.complex128(0)
+    return Terms(*terms, like.domain, real, c.shape, like.backend, names)
 
 
 def position(variable: object, domain: Domain) -> int:
@@ -94,7 +97,8 @@ def _difference(first: Terms, second: Terms) -> str | None:
         return f"one has {a.dim:,} variables, and the other {b.dim:,}"
     if a.names and b.names and a.names != b.names:
         return f"their variables are {reprlib.repr(a.names)} and {reprlib.repr(b.names)}"
-    differ = (a.periodic != b.periodic) | ~np.isclose(a.bounds, b.bounds, 1e-15, 0).all(axis=1)
+    slack = 1e-15 * np.where(np.isfinite(a.width), a.width, 0)[:, None]
+    differ = (a.periodic != b.periodic) | ~np.isclose(a.bounds, b.bounds, 0, slack).all(axis=1)
     for ell, own in a.variables.items():
         if not differ[ell] and own is not b.variables[ell]:
             top = max(int(terms.k[:, ell].max(initial=0)) for terms in (first, second))
@@ -110,9 +114,14 @@ def _difference(first: Terms, second: Terms) -> str | None:
 def aligned(a: Terms, b: Terms) -> tuple[Terms, Terms]:
     """With one domain, one device and as many columns. A single output serves for all."""
     if a.domain is not b.domain and (difference := _difference(a, b)):
+        how = (
+            "domain=f.domain, periodic=f.periodic"
+            if a.domain.is_box
+            else "inputs=..., form='series'"
+        )
         raise ValueError(
-            f"Series of other domains or bases do not mix: {difference}. To bring g to the "
-            "variables of a result f, call approximate(g, inputs=f.inputs, form='series')."
+            f"Series of other domains or bases do not mix: {difference}. Find both in the same "
+            f"variables, as with approximate(g, {how})."
         )
     places = {(t.backend.name, str(t.backend.device)) for t in (a, b) if t.backend is not HOST}
     if len(places) > 1:
@@ -121,12 +130,28 @@ def aligned(a: Terms, b: Terms) -> tuple[Terms, Terms]:
         outputs = np.broadcast_shapes(a.outputs, b.outputs)
     except ValueError:
         raise ValueError(f"{a.outputs[0]} outputs do not match {b.outputs[0]}") from None
-    if a.output_names and b.output_names and sorted(a.output_names) == sorted(b.output_names):
-        b = b._replace(c=b.c[:, [b.output_names.index(name) for name in a.output_names]])
+    names = a.output_names if a.outputs == outputs else None
+    others = b.output_names if b.outputs == outputs else None
+    if names and others and set(names) == set(others):
+        b = b._replace(c=b.c[:, [others.index(name) for name in names]])
+    elif names and others:
+        if set(names) & set(others):
+            raise ValueError(
+                f"the outputs {reprlib.repr(names)} do not match {reprlib.repr(others)}"
+            )
+        names = others = None
     domain = max(a.domain, b.domain, key=lambda own: (bool(own.names), own.has_marginals))
     backend, columns = b.backend if a.backend is HOST else a.backend, max(outputs, default=1)
     first, second = (
-        Terms(t.k, np.broadcast_to(t.c, (len(t.k), columns)), domain, t.real, outputs, backend)
+        Terms(
+            t.k,
+            np.broadcast_to(t.c, (len(t.k), columns)),
+            domain,
+            t.real,
+            outputs,
+            backend,
+            names or others,
+        )
         for t in (a, b)
     )
     return first, second

@@ -14,6 +14,7 @@ import numpy as np
 from ..._arguments import INTEGER_LIMIT, magnitude
 from ..._arrays import Array
 from ..._backend import HOST, Backend, available_memory, leading_sign, spans, to_host
+from ..._inputs import warn_caller
 from ..._random import random_generator
 from ..._spaces import primes_from, unique_rows
 from ..bounds import ROUNDING
@@ -252,4 +253,13 @@ def product(a: Terms, b: Terms) -> Terms:
     if len(a.k) == 0:
         return a._replace(real=True)
     with a.backend.activate():
-        return Product(a, b).terms()
+        found = Product(a, b).terms()
+    if not a.domain.is_box:  # polynomials that are orthonormal may be huge in a tail
+        whole, left, right = (np.abs(t.c).max(axis=0, initial=0) for t in (found, a, b))
+        if (lost := float(np.max(ROUNDING * whole / (left + 1e-308) / (right + 1e-308)))) > 1e-8:
+            warn_caller(
+                "Far in the inputs' tails this product is so large that, at likely points, rounding "
+                f"may leave errors of {lost:.0e} times the factors' sizes. Lower their degrees with "
+                "truncate, or multiply their values."
+            )
+    return found

@@ -1,4 +1,4 @@
-"""Sums and multiples of series, their norms, and their largest terms."""
+"""Sums and multiples of series, and their largest terms."""
 
 from bisect import bisect_left
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._backend import leading_sign
 from ..._spaces import RowIndex, unique_rows
-from .. import sensitivity
 from ..bounds import ROUNDING
 from ..terms import leading_terms, magnitudes
+from .norms import norm
 from .operands import Terms
 
 
@@ -55,17 +55,6 @@ def conjugate(a: Terms) -> Terms:
 def real(a: Terms) -> Terms:
     half = a._replace(c=a.c / 2, real=True)
     return added(half, conjugate(half))
-
-
-def norm(a: Terms) -> np.ndarray:
-    return sensitivity.sizes(*sensitivity.orthonormal(a.k, a.c, a.domain.chebyshev))[0]
-
-
-def inner(a: Terms, b: Terms) -> np.ndarray:
-    (k, c), (other, d) = (sensitivity.orthonormal(t.k, t.c, t.domain.chebyshev) for t in (a, b))
-    partner = RowIndex(other).find(k)
-    total = np.asarray((c[partner >= 0] * d[partner[partner >= 0]].conj()).sum(axis=0))
-    return total.real if a.real and b.real else total
 
 
 def truncated(a: Terms, count: int | None, rtol: float | None) -> Terms:
