@@ -9,7 +9,7 @@ from .inputs import Inputs, domain_of, fixed_values, inputs_of
 from .labels import check_returned_rows, columns_of, warn_caller
 from .marginals import MOST_LABELS, SCORES, Uniform
 from .polynomials import Family
-from .sheets import MOST_BYTES, Sheet, decoded, listed, read_sheet, read_table
+from .sheets import MOST_BYTES, Sheet, decoded, is_number, listed, read_sheet, read_table
 from .stored import Stored, boxes
 from .table import (
     any_points,
@@ -28,6 +28,7 @@ __all__ = [
     "DomainLike", "Family", "Inputs", "InputsLike", "PeriodicLike", "Sheet", "Stored", "TableLike",
     "Uniform", "Variable", "any_points", "beyond_support", "borders", "boxes",
     "check_returned_rows", "column_names", "columns_of", "decoded", "domain_of", "fixed_values",
-    "found_labels", "inputs_of", "listed", "output_names", "plain_array", "positions", "read_data",
-    "read_pending", "read_points", "read_sheet", "read_table", "unknown_position", "warn_caller",
+    "found_labels", "inputs_of", "is_number", "listed", "output_names", "plain_array", "positions",
+    "read_data", "read_pending", "read_points", "read_sheet", "read_table", "unknown_position",
+    "warn_caller",
 ]  # fmt: skip

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._inputs import MOST_LABELS, Inputs, Sheet, listed
+from ..._inputs import MOST_LABELS, Inputs, Sheet, is_number, listed
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -58,9 +58,8 @@ def is_numeric(column: Any) -> bool:
 def numbers(sheet: Sheet, name: str, what: str) -> np.ndarray:
     """Of a column that must have them, with NaN for any that is missing or infinite."""
     if not is_numeric(column := sheet.frame[name]):
-        for at, value in enumerate(column.tolist()):
-            if isinstance(value, str) and not value[-1:].isdigit():
-                break
+        texts = (at for at, v in enumerate(column) if isinstance(v, str) and not is_number(v))
+        value = column.iloc[at := next(texts, 0)]
         raise ValueError(
             f"column {name!r} must hold numbers to be {what}, but has text such as "
             f"{reprlib.repr(value)} in {sheet.unit} {sheet.lines[at]}"

@@ -1,12 +1,12 @@
 """The TOML file of inputs. It is data: a name is only ever looked up among SciPy's distributions."""
 
 import difflib
-import sys
 import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from ..._inputs import Inputs, decoded
+from .streams import opened
 
 _MOST_BYTES = 2**24
 _KINDS = "distribution", "bounds", "labels", "value"
@@ -128,7 +128,7 @@ def _study(document: dict[str, Any]) -> Study:
 
 
 def read_study(path: str) -> Study:
-    with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
+    with opened(path) as file:
         data = file.read(_MOST_BYTES + 1)
     try:
         if len(data) > _MOST_BYTES:

@@ -3,7 +3,6 @@
 import argparse
 import io
 import re
-import sys
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -112,11 +111,7 @@ def _of_table(file: str | IO[bytes], options: argparse.Namespace) -> Signals:
 
 def read_signals(options: argparse.Namespace) -> Signals:
     """A file on disk is read in place if its format allows."""
-    with open(
-        sys.stdin.fileno() if options.file == "-" else options.file,
-        "rb",
-        closefd=options.file != "-",
-    ) as opened:
+    with streams.opened(options.file) as opened:
         file: str | IO[bytes] = options.file
         start = opened.read(6)
         if options.file == "-" or not opened.seekable():

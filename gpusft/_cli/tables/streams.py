@@ -9,8 +9,8 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import IO, TYPE_CHECKING, Any
 
 from ..._disk import replacing
 from ..._inputs import Sheet, read_sheet
@@ -23,6 +23,10 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     text = "the decimal mark, if the table does not tell it"
     parser.add_argument("--decimal", choices=".,", metavar="MARK", help=text)
     parser.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def opened(path: str) -> AbstractContextManager[IO[bytes]]:
+    return nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb")
 
 
 def read(path: str, options: argparse.Namespace, headed: bool = True) -> Sheet:

@@ -4,8 +4,9 @@
 and `cells` turns a column of text into numbers. `reading` joins them.
 """
 
+from .cells import is_number
 from .reading import Sheet, read_sheet, read_table
 from .rows import MOST_BYTES, listed
 from .sources import decoded
 
-__all__ = ["MOST_BYTES", "Sheet", "decoded", "listed", "read_sheet", "read_table"]
+__all__ = ["MOST_BYTES", "Sheet", "decoded", "is_number", "listed", "read_sheet", "read_table"]

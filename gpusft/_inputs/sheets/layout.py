@@ -15,6 +15,7 @@ _UNIT = (
 _NO_NAME = re.compile(
     rf"[-–=:_ ]*|[\[(].*[\])]|{_UNIT}(?:[ /*·.]{_UNIT})*|(?i:units?|none|float\d*|int\d*|str|text)"
 )
+_UNCUT = re.compile(r"[\t;|]|,$|\d  +\S|\S  +[-+]?\d")
 _MOST_STRAYS = 8  # rows above a header that may look like runs
 
 
@@ -45,6 +46,16 @@ def _rank(row: Row, first: bool) -> tuple[bool, bool, int]:
     return first or not _has_units(row), len(set(named)) == len(named), row.line
 
 
+def _score(body: list[Row], numbers: dict[int, list[bool]], width: int) -> float:
+    """Well cut rows are equally long, have numbers for cells, and hold no other separator."""
+    count = max(len(body), 1)
+    uneven = sum(len(row.cells) != width for row in body) / count
+    uncut = sum(any(map(_UNCUT.search, row.cells)) for row in body) / count
+    cells = sum(sum(map(bool, row.cells)) for row in body)
+    filled = sum(sum(numbers[row.line]) for row in body) / max(cells, 1)
+    return (1.5 - uneven) * (filled + 0.2 * (width > 1) + 0.01) * (1.01 - uncut**4)
+
+
 def find_layout(rows: list[Row], spaced: bool) -> Layout:
     """The `rows` are stripped, and none is blank. If they are `spaced`, they have no empty cells."""
     numbers = {row.line: [*map(is_number, row.cells)] for row in rows}
@@ -73,9 +84,10 @@ def find_layout(rows: list[Row], spaced: bool) -> Layout:
     def as_header(row: Row) -> Row | None:
         """pandas and R leave out the name of the row numbers."""
         cells = [""] * (len(row.cells) == width - 1 > 0 and numbered) + row.cells
-        texts = [i < len(cells) and bool(cells[i]) and not is_number(cells[i]) for i in numeric]
+        own = numeric[1:] if numeric[:1] == [0] and numeric[1:] and not cells[0] else numeric
+        texts = [i < len(cells) and bool(cells[i]) and not is_number(cells[i]) for i in own]
         fits = len(cells) == width if spaced else len(cells) >= max(numeric, default=width - 1) + 1
-        named = sum(texts) >= max(len(texts) - 1, 0.75 * len(texts), 1) or texts[1:] == [True]
+        named = sum(texts) >= 0.75 * len(texts) or (own == [0] and not cells[0] and all(cells[1:]))
         return Row(row.line, cells) if fits and (named if numeric else all(cells)) else None
 
     firsts = [row.cells[0] for row in full]
@@ -98,18 +110,14 @@ def find_layout(rows: list[Row], spaced: bool) -> Layout:
             if is_comment(row) and row.line < (headers[0].line if headers else start)
         ]
         found = filter(None, (as_header(_uncommented(row, spaced)) for row in above))
-        commented = [row for row in found if len(row.cells) == width]
+        commented = [row for row in found if len(row.cells) == width and row.cells[0][-1:] != ":"]
         if not headers or not any(
             re.search(r"\w", cell) and not re.search(r"^[\[(]", cell) for cell in headers[0].cells
         ):
             headers = commented + headers
     best = max(headers, key=lambda row: _rank(row, row is headers[0]), default=None)
 
-    body = [row for row in plain if row.line >= start]
-    even = sum(len(row.cells) == width for row in body) / len(body) if body else 1.0
-    filled = sum(sum(numbers[row.line]) for row in body) / max(
-        sum(len(row.cells) for row in body), 1
-    )
-    names = [" ".join(unguarded(cell).split()) for cell in best.cells] if best else [""] * width
-    score = (0.5 + even) * (filled + 0.2 * (width > 1) + 0.01) * (3 if best else 1)
-    return Layout(names + [""] * (width - len(names)), best, start, numeric, score)
+    names = [" ".join(unguarded(cell).split()) for cell in best.cells] if best else []
+    score = _score([row for row in plain if row.line >= start], numbers, width) * (3 if best else 1)
+    names += [""] * (width - len(names))
+    return Layout(names, best, start, numeric, score * (0.9 if spaced else 1))

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
-_PHRASE = re.compile(r"\S+(?: \S+)*")
+_QUOTED = r'"((?:[^"]|"")*)"(?!\S)|'
+_WORD, _PHRASE = re.compile(_QUOTED + r"(\S+)"), re.compile(_QUOTED + r"(\S+(?: \S+)*)")
 _LONGEST_LINE = 64 * MOST_COLUMNS
 
 
@@ -50,14 +50,12 @@ def _separated(data: bytes, separator: str) -> Iterator[Row]:
         raise ValueError(f"line {line} opens a quote that it does not close") from None
 
 
-def _spaced(data: bytes) -> Iterator[Row]:
+def _spaced(data: bytes, cell: re.Pattern[str]) -> Iterator[Row]:
     for number, line in enumerate(_lines(data), 1):
-        plain = '"' not in line
-        yield Row(number, line.split() if plain else [a or b for a, b in _WORD.findall(line)])
-
-
-def _phrases(data: bytes) -> Iterator[Row]:
-    return (Row(number, _PHRASE.findall(line)) for number, line in enumerate(_lines(data), 1))
+        if cell is _WORD and '"' not in line:
+            yield Row(number, line.split())
+        else:
+            yield Row(number, [a.replace('""', '"') or b for a, b in cell.findall(line)])
 
 
 def of_text(data: bytes) -> list[Source]:
@@ -85,9 +83,10 @@ def of_text(data: bytes) -> list[Source]:
         )
         for mark in found
     ]
-    cuts = () if told else (_spaced, _phrases)
+    cuts = () if told else (_WORD, _PHRASE)
     return sources + [
-        Source("text in columns", partial(cut, data), " ", partial(_lines, data)) for cut in cuts
+        Source("text in columns", partial(_spaced, data, cut), " ", partial(_lines, data))
+        for cut in cuts
     ]
 
 

@@ -1,0 +1,34 @@
+"""`SurrogateRegressor`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from gpusft.sklearn import SurrogateRegressor
+
+
+@parametrize_with_checks([SurrogateRegressor()])
+@pytest.mark.slow
+def test_the_checks_of_scikit_learn(estimator, check):
+    check(estimator)
+
+
+def test_a_pipeline_in_cross_validation():
+    x = np.random.default_rng(0).normal(size=(60, 2)) @ [[1, 1], [0, 0.3]]  # which are dependent
+    model = make_pipeline(StandardScaler(), SurrogateRegressor(form="series", random_state=0))
+    assert cross_val_score(model, x, x.prod(axis=1), cv=2).min() > 0.999
+
+
+def test_labels_names_and_the_deviation():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({"t": rng.random(400), "alloy": rng.choice(["steel", "zinc"], 400)})
+    y = (x.t + (x.alloy == "zinc") + rng.normal(0, 0.1, 400)).rename("strain")
+    model = SurrogateRegressor(form="series", random_state=0).fit(x, y)
+    new = pd.DataFrame({"t": [0.5, 0.5], "alloy": ["zinc", "steel"]})
+    value, deviation = model.predict(new, return_std=True)
+    assert np.allclose(value, [1.5, 0.5], atol=0.03) and np.allclose(deviation, 0.1, 0.3)
+    assert model.result_.names == ("t", "alloy") and model.result_.output_names == ("strain",)
