@@ -12,7 +12,7 @@ from benchmarks.harness import Report
 from gpusft._backend import CudaBackend, select_backend
 
 USUAL = ["paper", "speed", "adaptive", "scaling", "vectors", "lattices", "engineering"]
-USUAL += ["arrays", "tones", "checkpoints", "release", "first_calls", "algebra"]
+USUAL += ["arrays", "tones", "checkpoints", "release", "first_calls", "algebra", "reading"]
 LONG = ["surrogates", "tables", "public_tables", "form_times", "honesty", "peers", "figures"]
 LONG += ["single_point", "large", "ceilings", "reliability", "dependence", "intervals", "labels"]
 ON_GPU = ["paper", "speed", "adaptive", "scaling", "vectors", "arrays", "tones", "figures"]

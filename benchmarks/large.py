@@ -94,7 +94,7 @@ def _terms(report: Report) -> None:
 def _readme(report: Report) -> None:
     seconds, samples, converged = np.median(_output(ROOT, _README), axis=0).T
     figures = f"{1e3 * np.median(seconds):.0f}; {np.median(samples):.0f}; {samples.max():.0f}"
-    report.note("the README's example: median ms; median and most samples", figures)
+    report.note("a small periodic function: median ms; median and most samples", figures)
     report.at_least("  seeds that converge", converged.sum(), 40)
     report.at_most(
         "  the slowest of 40 seeds, over the median", seconds.max() / np.median(seconds), 3

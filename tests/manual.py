@@ -1,6 +1,7 @@
 """Runs the manual's code. ``python -m tests.manual [--simulate]`` renews its output and pictures.
 
-A page's Python blocks share their variables. A text block right after one shows what it prints.
+A page's Python blocks share their variables. A text block right after one shows what it prints. So
+does the rest of a console block, after its one command.
 """
 
 import contextlib
@@ -13,9 +14,15 @@ import textwrap
 from decimal import Decimal
 from pathlib import Path
 
+from gpusft._cli import main
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"```python\n(?P<code>.*?)```\n(\n```text\n(?P<shown>.*?)```\n)?", re.DOTALL)
+BLOCK = re.compile(
+    r"```(?:python\n(?P<code>.*?)```\n(?:\n```text\n(?P<shown>.*?)```\n)?"
+    r"|console\n\$ gpusft (?P<command>[^\n]*)\n(?P<report>.*?)```\n)",
+    re.DOTALL,
+)
 TOKEN = re.compile(r"[-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?|[^\W\d]+|\S")
 
 # A search decides on sums whose last bits differ between processors and libraries. That moves
@@ -29,7 +36,7 @@ def blocks(page):
 
 
 def needs_gpu(page):
-    return any("import cupy" in block["code"] for block in blocks(page))
+    return any("import cupy" in block[0] for block in blocks(page))
 
 
 def run(page):
@@ -37,7 +44,11 @@ def run(page):
     variables, printed = {"__name__": "manual"}, []
     for block in blocks(page):
         with contextlib.redirect_stdout(io.StringIO()) as output:
-            exec(compile(block["code"], page.name, "exec"), variables)
+            if block["command"]:
+                words = block["command"].split()
+                assert main([str(ROOT / w) if w.startswith("examples/") else w for w in words]) == 0
+            else:
+                exec(compile(block["code"], page.name, "exec"), variables)
         printed.append(output.getvalue())
     return printed
 
@@ -67,6 +78,8 @@ def differences(shown, printed):
 
 
 def _with_output(block, printed):
+    if block["command"]:
+        return f"```console\n$ gpusft {block['command']}\n{printed}```\n"
     rows = (textwrap.fill(row, 100) + "\n" for row in printed.splitlines())
     return f"```python\n{block['code']}```\n" + f"\n```text\n{''.join(rows)}```\n" * bool(printed)
 

@@ -72,7 +72,7 @@ def main(argv: list[str] | None = None) -> int:
         return _INTERRUPTED
     except OSError as error:
         if error.filename is None and sys.stdout is sys.__stdout__:  # or Python flushes it again
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         if isinstance(error, BrokenPipeError):
             return _CLOSED_PIPE
         tell([f"{error.filename}: {error.strerror}" if error.filename else str(error)])

@@ -107,6 +107,16 @@ def test_the_loop_of_a_batch_queue(command):
     assert np.allclose(predicted["-y"], ran(second)["-y"])
 
 
+def test_the_manuals_files_of_inputs_are_valid(command):
+    text = re.search(r"(?s)```toml\n(.*?)```", (ROOT / "docs" / "commands.md").read_text("utf-8"))[
+        1
+    ]
+    assert table_of(command("suggest - --count 4", text.encode()).out).shape == (4, 7)
+    for name in "beam-inputs.toml", "beam-runs.csv":
+        Path(name).write_bytes((ROOT / "examples" / name).read_bytes())
+    assert "Using 80 runs" in command("suggest beam-inputs.toml --count 2 --runs beam-runs.csv").err
+
+
 def test_points_without_results_are_pending(command):
     Path("study.toml").write_text('[inputs]\nn = { distribution = "randint", low = 0, high = 6 }')
     Path("runs.csv").write_text(first := command("suggest study.toml --count 4").out)

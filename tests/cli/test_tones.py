@@ -46,7 +46,8 @@ def test_arrays_and_bare_columns(command):
     Path("a.txt").write_text(
         "\n".join("" if i == 1000 else f"{v:.6f}" for i, v in enumerate(SIGNAL))
     )
-    assert "--rate" in (done := command("tones a.txt --json")).err
+    done = command("tones a.txt --json")
+    assert "--rate" in done.err
     assert_found(done.out, rate=1)
 
 

@@ -278,4 +278,4 @@ def test_the_manuals_code_prints_what_it_shows(page, tmp_path, monkeypatch):
     printed = manual.run(page)
     pyplot.close("all")
     for block, text in zip(manual.blocks(page), printed, strict=True):
-        assert manual.differences(block["shown"], text) == [], text
+        assert manual.differences(block["shown"] or block["report"], text) == [], text

@@ -177,6 +177,14 @@ def test_what_is_unclear_is_refused_with_its_place(text, words):
         read(text)
 
 
+def test_a_long_column_is_judged_by_all_its_cells():
+    start = "a;b\n" + "0,5;1\n" * 600
+    assert read(start + "1,125;2").a.tolist()[-2:] == [0.5, 1.125]
+    assert read(start + "1.000,5;2").a.tolist()[-2:] == [0.5, 1000.5]
+    with pytest.raises(ValueError, match=r"both '2\.5' in line 602"):
+        read(start + "2.5;2")
+
+
 def test_the_decimal_mark_can_be_given():
     text = "a;b\n1.137;2,500\n770;3\n"
     assert read(text, decimal=",").to_numpy().tolist() == [[1137, 2.5], [770, 3]]

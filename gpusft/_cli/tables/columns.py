@@ -45,9 +45,12 @@ def find(sheet: Sheet, name: str, what: str) -> str:
         return found[0]
     close = found or [c for c in columns if _folded(c).startswith(_folded(name))]
     close = close or difflib.get_close_matches(name, columns, 1)
+    known, hint = (
+        listed("column", [*map(repr, columns)], 20),
+        close and f" Did you mean {close[0]!r}?",
+    )
     raise ValueError(
-        f"the table has no column {name!r} for {what}. It has the "
-        f"{listed('column', [*map(repr, columns)], 20)}.{f' Did you mean {close[0]!r}?' if close else ''}"
+        f"the table has no column {name!r} for {what}. It has the {known}.{hint or ''}"
     )
 
 
@@ -113,10 +116,10 @@ def _as_labels(sheet: Sheet, name: str, labels: Sequence[str] | None) -> list[st
     for label in labels or ():
         with_point = re.fullmatch(r"[-+]?\d+(\.\d*)?", label) and is_numeric(column)
         known[_label(float(label)) if with_point else label.strip()] = label
-    for at, label in enumerate(found if labels else ()):
-        if label not in known:
+    for at, given in enumerate(found if labels else ()):
+        if given not in known:
             raise ValueError(
-                f"column {name!r} has the unknown label {label!r} in {sheet.unit} "
+                f"column {name!r} has the unknown label {given!r} in {sheet.unit} "
                 f"{sheet.lines[at]}; its labels are {reprlib.repr(labels)}"
             )
     return [known[label] for label in found] if labels else found
@@ -149,9 +152,9 @@ def complete(sheet: Sheet, x: "DataFrame") -> tuple[np.ndarray, list[str]]:
     """The rows that have all inputs, and notes on the others."""
     missing = x.isna()
     notes = [
-        f"Left out {listed(sheet.unit, sheet.lines[missing[name]].tolist())}: no value for {name!r}."
+        f"Left out {listed(sheet.unit, lines)}: no value for {name!r}."
         for name in x.columns
-        if missing[name].any()
+        if (lines := sheet.lines[missing[name]].tolist())
     ]
     return ~missing.any(axis=1).to_numpy(), notes
 

@@ -49,7 +49,8 @@ def _check(sheet: Sheet, runs: columns.Runs) -> None:
         )
     if runs.x.shape[1] == 0:
         raise ValueError(
-            f"no column is left as an input ({left_out or 'there is no other'}). Name them with --inputs."
+            f"no column is left as an input ({left_out or 'there is no other'}). "
+            "Name them with --inputs."
         )
 
 
@@ -66,7 +67,8 @@ def _assumed(runs: columns.Runs, options: argparse.Namespace, study: Study | Non
     ]
     if 0 < len(alike) < runs.x.shape[1] / 2:
         notes.append(
-            f"The {listed('column', [*map(repr, alike)])} counts as an input. If it is a result, add it to --output or --ignore."
+            f"The {listed('column', [*map(repr, alike)])} counts as an input. If it is a result, "
+            "add it to --output or --ignore."
         )
     return notes
 

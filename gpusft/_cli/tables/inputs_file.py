@@ -1,4 +1,4 @@
-"""The TOML file of inputs. It is data: a name is only ever looked up among SciPy's distributions."""
+"""The TOML file of inputs. It is data: a name is only looked up among SciPy's distributions."""
 
 import difflib
 import tomllib

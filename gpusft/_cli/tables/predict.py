@@ -45,9 +45,8 @@ def run(options: argparse.Namespace) -> None:
         raise ValueError(f"--level must lie between 0 and 1, such as 0.95; got {options.level:g}")
     series, sheet = load(options.saved), streams.read(options.points, options)
     kept, notes = columns.complete(sheet, x := _points(series, sheet))
-    names = series.output_names if isinstance(series, Result) else None
     count = int(np.prod(series.coefficients.shape[1:]))
-    names = names or [f"y{j}" if count > 1 else "y" for j in range(count)]
+    names = series.output_names or [f"y{j}" if count > 1 else "y" for j in range(count)]
     with streams.hearing() as heard:
         x = x[kept] if series.names else x[kept].to_numpy()
         found = series.predict(x, options.level) if isinstance(series, Result) else (series(x),)

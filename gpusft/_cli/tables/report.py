@@ -10,7 +10,7 @@ from .streams import aligned
 _MOST_ROWS = 15
 _VERDICTS = (
     (0.01, "That is very accurate."),
-    (0.1, "That is good enough for the figures below."),
+    (0.1, "That is good."),
     (0.3, "That is fair: trust the ranking more than the digits."),
     (0.7, "That is rough. More runs would help, unless the rest is noise."),
     (
@@ -44,8 +44,8 @@ def _skipped(summary: dict[str, Any], unit: str) -> list[str]:
 def _doubtful(summary: dict[str, Any], unit: str) -> list[str]:
     rows = summary["doubtful"]
     notes = [
-        f"{unit.capitalize()} {row['line']}: {row['output']} is {row['value']:.8g}, where the other "
-        f"rows suggest {row['expected']:.3g}."
+        f"{unit.capitalize()} {row['line']}: {row['output']} is {row['value']:.8g}, where the "
+        f"other rows suggest {row['expected']:.3g}."
         for row in rows[:_MOST_ROWS]
     ]
     more = f"So are {len(rows) - _MOST_ROWS:,} more, which --json lists. " * (
@@ -74,65 +74,55 @@ def _wrapped(notes: list[str]) -> list[str]:
     ]
 
 
+def _in_words(error: float) -> str:
+    if not math.isfinite(error):
+        return "The rows are too few to measure the error, so trust none of the figures below."
+    verdict = next(words for limit, words in _VERDICTS if error < limit)
+    size = "under 0.001 %" if error < 1e-5 else f"{100 * error:.2g} %" if error < 0.99 else "all"
+    return (
+        f"On rows that it had not seen, the fit errs by {size} of the standard deviation. {verdict}"
+    )
+
+
+def _share(own: dict[str, Any], kind: str, name: str) -> list[str]:
+    """The bounds are rounded outwards."""
+    low, high = (1000 * end for end in own[f"{kind}_bounds"][name])
+    return [
+        f"{own[kind][name]:.3f}",
+        f"{math.floor(low) / 1000:.3f} to {math.ceil(high) / 1000:.3f}",
+    ]
+
+
 def _of_output(name: str, own: dict[str, Any]) -> list[str]:
-    error, mean, deviation = own["spread_error"], own["mean"], own["deviation"]
+    mean, deviation, bounded = own["mean"], own["deviation"], math.isfinite(own["mean_error"])
     digits = 4 + (
         int(min(math.log10(abs(mean) / deviation), 12)) if abs(mean) > deviation > 0 else 0
     )
-    if math.isfinite(error):
-        verdict = next(words for limit, words in _VERDICTS if error < limit)
-        size = (
-            f"{100 * error:.2g} %"
-            if 1e-5 < error < 0.99
-            else "under 0.001 %"
-            if error < 0.99
-            else "all"
+    margin = f" ± {own['mean_error']:.2g}" * bounded
+    moments = f"The mean is {mean:.{digits}g}{margin}, and the standard deviation {deviation:.3g}."
+    if not bounded and math.isfinite(own["spread_error"]):
+        moments += (
+            " These and the shares have no bounds, so take them as a guess. The fit is poor, or "
+            "there are doubtful rows, or the rows leave much of the assumed inputs empty."
         )
-        held_out = f"On rows that it had not seen, the fit errs by {size} of the standard deviation. {verdict}"
-    else:
-        held_out = "The rows are too few to measure the error, so trust none of the figures below."
-    margin = f"± {own['mean_error']:.2g}" if math.isfinite(own["mean_error"]) else "without a bound"
-    quantiles = [
-        [
-            f"{100 * float(share):g} %",
-            f"{q['value']:.{digits}g}",
-            f"{q['low']:.{digits}g} to {q['high']:.{digits}g}",
-        ]
-        for share, q in own["quantiles"].items()
-    ]
+    quantiles = [["quantile", "value", "bounds"]]
+    for share, estimate in own["quantiles"].items():
+        value, low, high = (f"{number:.{digits}g}" for number in estimate.values())
+        quantiles.append([f"{100 * float(share):g} %", value, f"{low} to {high}"])
     ranked = sorted(own["total"], key=own["total"].get, reverse=True)
-    shares = [
-        [textwrap.shorten(input, 48, placeholder="…") if " " in input else input]
-        + [
-            text
-            for kind in ("total", "first")
-            for text in (
-                f"{own[kind][input]:.3f}",
-                f"{math.floor(1000 * own[f'{kind}_bounds'][input][0]) / 1000:.3f} to {math.ceil(1000 * own[f'{kind}_bounds'][input][1]) / 1000:.3f}",
-            )
-        ]
-        for input in ranked[:_MOST_ROWS]
-    ]
+    shares = [["share of variance", "in all", "bounds", "alone", "bounds"]]
+    shares += [[key, *_share(own, "total", key), *_share(own, "first", key)] for key in ranked]
     return [
-        name,
-        *_wrapped(
-            [
-                held_out,
-                f"The mean is {mean:.{digits}g} {margin}, and the standard deviation {deviation:.3g}.",
-            ]
-        ),
-        "",
-        *aligned([["quantile", "value", "bounds"], *quantiles], "  "),
-        "",
-        *aligned([["share of variance", "in all", "bounds", "alone", "bounds"], *shares], "  "),
+        name, *_wrapped([_in_words(own["spread_error"]), moments]), "", *aligned(quantiles, "  "),
+        "", *aligned(shares[: _MOST_ROWS + 1], "  "),
         *[f"  and {len(ranked) - _MOST_ROWS:,} inputs with less"] * (len(ranked) > _MOST_ROWS),
-    ]
+    ]  # fmt: skip
 
 
 def text(summary: dict[str, Any], sheet: Sheet) -> str:
     read = [
-        f"{summary['rows']:,} rows of {sheet.kind}. The fit uses {summary['rows_used']:,}, with the "
-        f"{listed('input', [*map(repr, summary['inputs'])], 20)}."
+        f"{summary['rows']:,} rows of {sheet.kind}. The fit uses {summary['rows_used']:,}, with "
+        f"the {listed('input', [*map(repr, summary['inputs'])], 20)}."
     ]
     parts = {
         "Read": read,

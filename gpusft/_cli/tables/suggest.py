@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._adaptive import suggest
+from ..._backend import to_host
 from ..._inputs import fixed_values, listed
 from . import columns, streams
 from .inputs_file import Study, read_study
@@ -79,5 +80,5 @@ def run(options: argparse.Namespace) -> None:
     labels = inputs.labels
     streams.write_csv({
         name: [labels[name][int(value)] for value in own] if name in labels else own
-        for name, own in zip(inputs.names or (), x.T.tolist(), strict=True)
+        for name, own in zip(inputs.names or (), to_host(x).T.tolist(), strict=True)
     })  # fmt: skip

@@ -11,7 +11,7 @@ from .cells import TEXT, is_missing, is_number
 from .layout import Layout, is_comment
 from .rows import Row, Source
 
-_CHUNK = 2**18  # cells that are held as Python's strings
+_CHUNK = 2**11  # cells that are held as Python's strings: more would keep its collector busy
 _SUMMARY = re.compile(
     r"(?:grand )?(?:totals?|sum|mean|average|avg|median|std|stdev|min|max|count)\W*", re.IGNORECASE
 )
@@ -57,7 +57,8 @@ class Body:
         """The short rows of aligned columns, cut at the gaps that all rows share."""
         assert self._source.lines is not None
         texts = (line.rstrip().expandtabs() for line in self._source.lines())
-        short, used = {}, np.zeros(0, bool)
+        short: dict[int, str] = {}
+        used = np.zeros(0, bool)
         for row, text in zip(self._source.rows(), texts, strict=True):
             if row.line >= self._layout.start and self._kind(row) is None:
                 used = np.append(used, np.zeros(max(len(text) - len(used), 0), bool))
@@ -93,7 +94,7 @@ class Body:
             elif any(map(str.strip, cells[width:])):
                 raise ValueError(
                     f"{self._unit} {line} has {len(cells)} cells, but the table has {width} "
-                    "columns. Name each column, and put quotes around a cell that holds the separator."
+                    "columns. Name each column, and put a cell that holds the separator in quotes."
                 )
             else:
                 yield Row(line, (cells + [""] * width)[:width])

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from .rows import listed
 
 TEXT = np.dtypes.StringDType()
+
+_FIRST = 500  # cells of a long column, from which it guesses a quick way to read all
 
 _ERROR = re.compile(r"#(?:N/A|NV|NAME\?|[A-Z/0]+!|#{2,})|Err:\d+")
 _MISSING = re.compile(
@@ -20,7 +23,8 @@ _MISSING = re.compile(
 )
 _NUMBERS = {
     mark: re.compile(
-        rf"[-+]?(?=.?\d)(?:[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[ed][-+]?\d+)? ?%?",
+        rf"[-+]?(?=.?\d)(?:[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|\d*)"
+        rf"(?:[{mark}]\d*)?(?:[ed][-+]?\d+)? ?%?",
         re.IGNORECASE,
     )
     for mark, other in (".,", ",.")
@@ -79,6 +83,17 @@ def _values(cell: str) -> tuple[float, float]:
     return point, comma
 
 
+def _read_at_once(cells: np.ndarray) -> np.ndarray | None:
+    if (np.strings.find(cells, "_") >= 0).any():  # which Python allows in a number
+        return None
+    if (empty := cells == "").any():
+        cells = np.where(empty, "nan", cells)
+    for kind in np.int64, np.float64:
+        with suppress(ValueError, OverflowError):
+            return cells.astype(kind)
+    return None
+
+
 class Column:
     """Its `cells` are stripped, and stand on these `lines`. `unit` is the word for a line."""
 
@@ -91,15 +106,18 @@ class Column:
     @cached_property
     def plain(self) -> np.ndarray | None:
         """Its numbers, if Python reads them all."""
-        cells = self._cells
-        if (np.strings.find(cells, "_") >= 0).any():
+        return _read_at_once(self._cells)
+
+    @cached_property
+    def _evident(self) -> tuple[np.ndarray, dict[str, str]] | None:
+        """Its numbers and its `proofs`, if its first cells show the mark and no other occurs."""
+        if len(self._cells) <= _FIRST:
             return None
-        for kind in np.int64, np.float64:
-            try:
-                return np.asarray(np.where(cells == "", "nan", cells).astype(kind))
-            except (ValueError, OverflowError):
-                continue
-        return None
+        first = Column(self.name, self._cells[:_FIRST], self._lines, self._unit)
+        values = self.plain if first.proofs.keys() == {"."} else None
+        if first.proofs.keys() == {","} and (np.strings.find(self._cells, ".") < 0).all():
+            values = _read_at_once(np.strings.replace(self._cells, ",", "."))
+        return None if values is None else (values, first.proofs)
 
     @cached_property
     def _parsed(self) -> tuple[list[str], np.ndarray, np.ndarray]:
@@ -120,7 +138,7 @@ class Column:
     @cached_property
     def is_text(self) -> bool:
         """Grades such as 304, 316 and 316L are text, and so is anything with fewer numbers."""
-        if self.plain is not None or not self._odd.any():
+        if self.plain is not None or self._evident or not self._odd.any():
             return False
         _, codes, values = self._parsed
         numbers, odd = np.count_nonzero(~np.isnan(values).all(axis=1)[codes]), self._odd.sum()
@@ -135,14 +153,16 @@ class Column:
     @cached_property
     def proofs(self) -> dict[str, str]:
         """From each decimal mark to a cell that makes sense only with it."""
-        if self.is_text:
+        if self._evident:
+            return self._evident[1]
+        if self.is_text or (self.plain is not None and self.plain.dtype == np.int64):
             return {}
         point, comma = np.isnan(self._parsed[2]).T
         found = {".": self._first(comma & ~point), ",": self._first(point & ~comma)}
         return {mark: cell for mark, cell in found.items() if cell}
 
     def _mark(self, others: set[str], semicolons: bool) -> str:
-        """Its own cells decide, or else those of the `others`. A lone point is decimal by custom."""
+        """Its own cells decide, or else the `others`. By custom a lone point is decimal."""
         point, comma = self._parsed[2].T
         if len(self.proofs) > 1:
             raise ValueError(
@@ -189,6 +209,8 @@ class Column:
             return self.plain
         if self.plain is not None and self.plain.dtype == np.int64:
             return self.plain
+        if self._evident and decimal in (None, *self.proofs):
+            return self._evident[0]
         texts, codes, both = self._parsed
         if self.is_text:
             return np.array(

@@ -57,7 +57,7 @@ def _score(body: list[Row], numbers: dict[int, list[bool]], width: int) -> float
 
 
 def find_layout(rows: list[Row], spaced: bool) -> Layout:
-    """The `rows` are stripped, and none is blank. If they are `spaced`, they have no empty cells."""
+    """The `rows` are stripped, and none is blank. If `spaced`, they have no empty cells."""
     numbers = {row.line: [*map(is_number, row.cells)] for row in rows}
     plain = [row for row in rows if not is_comment(row)] or rows
     likely = [row for row in plain if any(numbers[row.line])] or plain
@@ -92,7 +92,8 @@ def find_layout(rows: list[Row], spaced: bool) -> Layout:
 
     firsts = [row.cells[0] for row in full]
     numbered = len(set(firsts)) == len(firsts) and all(map(str.isdecimal, firsts))
-    headers, start, strays = [], rows[-1].line + 1, 0
+    headers: list[Row] = []
+    start, strays = rows[-1].line + 1, 0
     for row in plain:
         if (headers and not numeric) or (numeric and is_run(row)):
             if headers or strays >= _MOST_STRAYS:

@@ -30,4 +30,6 @@ def check_size(what: str, count: int, most: int) -> None:
 def listed(noun: str, items: Sequence[object], most: int = 6) -> str:
     """Such as "lines 3, 8 and 9"."""
     shown = [*map(str, items[:most]), *[f"{len(items) - most:,} more"] * (len(items) > most)]
-    return f"{noun}{'s' * (len(items) > 1)} {', '.join(shown[:-1])}{' and ' * (len(shown) > 1)}{shown[-1]}"
+    if len(shown) == 1:
+        return f"{noun} {shown[0]}"
+    return f"{noun}s {', '.join(shown[:-1])} and {shown[-1]}" if shown else f"{noun}s: none"

@@ -101,7 +101,7 @@ def _cells(frame: "DataFrame") -> Iterator[Row]:
 
 
 def of_workbook(data: bytes, wanted: str | None) -> tuple[Source, list[str]]:
-    """The sheet that is `wanted`, or else the only one with numbers. And the names of the others."""
+    """The sheet that is `wanted`, or else the only one with numbers; and the others' names."""
     import pandas
     import python_calamine
 

@@ -258,8 +258,8 @@ def product(a: Terms, b: Terms) -> Terms:
         whole, left, right = (np.abs(t.c).max(axis=0, initial=0) for t in (found, a, b))
         if (lost := float(np.max(ROUNDING * whole / (left + 1e-308) / (right + 1e-308)))) > 1e-8:
             warn_caller(
-                "Far in the inputs' tails this product is so large that, at likely points, rounding "
-                f"may leave errors of {lost:.0e} times the factors' sizes. Lower their degrees with "
-                "truncate, or multiply their values."
+                "Far in the inputs' tails this product is so large that rounding may leave errors "
+                f"of {lost:.0e} times the factors' sizes at likely points. Lower their degrees "
+                "with truncate, or multiply their values."
             )
     return found

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.special
 
 from ..._arrays import Array
-from ..._backend import Backend, spans, to_host
+from ..._backend import Backend, namespace_of, spans, to_host
 from .law import REPLICATES, Law, Normals, pooled
 from .surrogate import Surrogate
 from .tails import Mixture, climb
@@ -66,7 +66,10 @@ class Event(NamedTuple):
         """On a plateau the surrogate ripples about 0, and only a value far above that counts."""
         curves = sample.curves(self.margin)
         if self.tied:
-            own, ripple = self.margin(sample.values), sample.shift + abs(sample.noise)
+            own, ripple = (
+                self.margin(sample.values),
+                sample.shift + namespace_of(sample.noise).abs(sample.noise),
+            )
             curves[:2] = own - 3 * ripple, own - 30 * ripple
         return curves
 
