@@ -1,4 +1,4 @@
-"""Up to a million exact terms against the second release, and the spread of the README's times."""
+"""Up to a million exact terms against the second release, and a small problem's spread of times."""
 
 import json
 import subprocess
@@ -54,7 +54,7 @@ solve(30_000, 0)  # loads the kernels
 print(json.dumps(solve(*map(int, sys.argv[1:]))))
 """
 
-_README = """
+_SMALL = """
 import json, time
 import numpy as np
 import gpusft
@@ -91,8 +91,8 @@ def _terms(report: Report) -> None:
     report.at_most("1e6 terms: MB of the whole process, with f", peaks[2] / 1e6, 2000)
 
 
-def _readme(report: Report) -> None:
-    seconds, samples, converged = np.median(_output(ROOT, _README), axis=0).T
+def _small(report: Report) -> None:
+    seconds, samples, converged = np.median(_output(ROOT, _SMALL), axis=0).T
     figures = f"{1e3 * np.median(seconds):.0f}; {np.median(samples):.0f}; {samples.max():.0f}"
     report.note("a small periodic function: median ms; median and most samples", figures)
     report.at_least("  seeds that converge", converged.sum(), 40)
@@ -104,4 +104,4 @@ def _readme(report: Report) -> None:
 def run(report: Report) -> None:
     compile_kernels()
     _terms(report)
-    _readme(report)
+    _small(report)

@@ -1,4 +1,4 @@
-"""Sparse functions and the README's example: samples and time against the first release."""
+"""Sparse functions and a smooth one: samples and time against the first release."""
 
 import json
 import subprocess
@@ -20,7 +20,7 @@ from gpusft import problems
 
 CROSS = gpusft.HyperbolicCross(10, 33)
 
-def readme(seed):
+def small(seed):
     def f(x):
         return np.exp(np.sin(2 * np.pi * x[:, 0])) * np.cos(2 * np.pi * (x[:, 3] - x[:, 7]))
     result = gpusft.approximate(f, CROSS, rtol=1e-8, rng=seed)
@@ -36,7 +36,7 @@ def sparse(count, space=CROSS, snr=None, **options):
     return solve
 
 jobs = {
-    "the README's example": (readme, 31),
+    "a small periodic function": (small, 31),
     "100 terms": (sparse(100), 31),
     "1000 terms": (sparse(1000), 7),
     "1000 terms in 100 variables": (sparse(1000, gpusft.Cube(100, 33)), 3),
