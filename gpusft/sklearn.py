@@ -94,7 +94,9 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array_like or DataFrame of shape (n, d)
+            The features.
         y : array_like of shape (n,) or (n, m)
+            The targets.
 
         Returns
         -------
@@ -121,6 +123,7 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array_like or DataFrame of shape (n, d)
+            The features.
         return_std : bool, default False
             Whether to also give the deviation of a normal distribution with the same 95 % interval
             as ``result_.predict``. It includes the noise.
@@ -128,6 +131,7 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Returns
         -------
         ndarray of shape (n,) or (n, m), or a pair of them
+            The values, and if asked for, their deviations.
         """
         check_is_fitted(self)
         x, shape = self._points(X, reset=False), (-1, *self._outputs)

@@ -72,7 +72,6 @@ def call(
     count, xp, names = x.shape[0], backend.xp, None
     with backend.users_turn():
         raw: UserArray = f(x if vectorized else x[0, :])
-    raw = np.nan if raw is None and not vectorized else raw
     if not copy and backend.owns(raw) and raw.dtype in (xp.complex128, xp.float64):
         values = backend.asarray(raw)
     elif isinstance(raw, Mapping):

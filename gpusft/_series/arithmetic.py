@@ -122,6 +122,7 @@ class Algebra(Generic[Series]):
         Returns
         -------
         FourierSeries
+            In the same variables.
         """
         return self._computed(algebra.conjugate(self._operand()))
 
@@ -217,6 +218,7 @@ class Algebra(Generic[Series]):
         Returns
         -------
         FourierSeries
+            In the same variables and bases.
         """
         count = None if terms is None else min(integer("terms", terms, 0), 2**62)
         share = rtol if rtol is None or rtol == 0 else real("rtol", rtol, 0)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpusft import Cube
-from gpusft._adaptive.design import _greedy
+from gpusft._adaptive.design import greedy
 from gpusft._adaptive.goal import Goal
 from gpusft._adaptive.stopping import (
     Account,
@@ -149,7 +149,7 @@ def test_all_combinations_are_run_if_they_are_few_or_at_most_double_the_cost():
 def test_each_chosen_point_lowers_the_posteriors_trace_most(known):
     rng = np.random.default_rng(0)
     B, S = rng.normal(size=(40, 15, 2)) @ [1, 1j], np.diag(0.6 ** np.arange(15))
-    chosen = _greedy(B @ S @ B.conj().T, B @ S @ S @ B.conj().T, np.full(40, 0.01), known, 8)
+    chosen = greedy(B @ S @ B.conj().T, B @ S @ S @ B.conj().T, np.full(40, 0.01), known, 8)
 
     def trace(rows):
         return np.linalg.inv(np.linalg.inv(S) + B[rows].conj().T @ B[rows] / 0.01).trace().real

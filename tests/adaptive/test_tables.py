@@ -87,7 +87,7 @@ def test_a_dataframe_is_matched_by_name():
     assert fit(frame[["c", "a"]][:10], frame["y"][:10], rng=0).names == ("c", "a")
     with pytest.raises(ValueError, match="no column 'b'"):
         fit(frame.drop(columns="b"), frame["y"], inputs=INPUTS)
-    with pytest.raises(ValueError, match=r"column 'note'.*'run'"):
+    with pytest.raises(ValueError, match="column 'y' of x is the output itself"):
         fit(frame, frame["y"])
 
 

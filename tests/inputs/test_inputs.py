@@ -255,7 +255,7 @@ def test_points_follow_the_inputs_and_stay_in_the_support(backend):
         if hasattr(entry, "ppf"):
             assert np.allclose(x[:50, ell], entry.ppf(u[:50, ell]), rtol=1e-9)
     assert np.allclose(x[:, [1, 3, 4]], [1, 9.81, 0] + u[:, [1, 3, 4]] * [2, 0, 1e-3])
-    for points in (x, MIXED.wide(u)):
+    for points in (x, MIXED.wide(u, None)):
         assert np.isfinite(MIXED.standard(points)).all() and np.isfinite(points).all()
         assert ((MIXED.bounds[:, 0] <= points) & (points <= MIXED.bounds[:, 1])).all()
 
@@ -267,11 +267,11 @@ def test_the_ends_of_a_discrete_tail_are_not_absurd():
 
 def test_the_wide_measure():
     u = np.repeat((np.arange(1000)[:, None] + 0.5) / 1000, 7, axis=1)
-    x, t = MIXED.wide(u), MIXED.standard(MIXED.wide(u))
+    x, t = MIXED.wide(u, None), MIXED.standard(MIXED.wide(u, None))
     assert np.allclose(t[:, 1], u[:, 1]) and np.allclose(t[:, 4], -np.cos(np.pi * u[:, 4]))
     assert np.allclose(t[:, 5:], 1.25 * special.ndtri(u[:, 5:]))
     assert np.isclose(np.isin(x[:, 2], [2, 5]).mean(), 2 / 3, atol=0.01)
-    assert np.allclose(Domain(7, None, False).wide(u), (1 - np.cos(np.pi * u)) / 2)
+    assert np.allclose(Domain(7, None, False).wide(u, None), (1 - np.cos(np.pi * u)) / 2)
 
 
 def test_high_degrees_of_a_box_and_of_bounds(backend):
@@ -302,7 +302,7 @@ def test_values_and_gradients(waves, c, backend):
 
 
 def test_many_blocks_give_the_same_values(monkeypatch):
-    series, x = series_of(MIXED, K, C), MIXED.wide(np.random.default_rng(3).random((50, 7)))
+    series, x = series_of(MIXED, K, C), MIXED.wide(np.random.default_rng(3).random((50, 7)), None)
     slopes = series.gradient(x)
     monkeypatch.setattr(HOST, "max_memory", 2**16)
     assert np.allclose(series(x), mixed_truth(x)) and np.allclose(series.gradient(x), slopes)
@@ -318,7 +318,7 @@ def test_moments_and_indices_of_a_product_in_closed_form():
     a, b = stats.gamma(3, scale=2), stats.binom(6, 0.25)
     domain = Domain.of_inputs({"a": a, "fixed": 2, "b": b})
     k = np.array([[0, 0, 0], [1, 0, 0], [0, 0, 1], [1, 0, 1]])
-    x = domain.wide(np.random.default_rng(4).random((30, 3)))
+    x = domain.wide(np.random.default_rng(4).random((30, 3)), None)
     design = series_of(domain, k, np.eye(4))(x)
     series = series_of(domain, k, np.linalg.lstsq(design, x.prod(axis=1))[0])
     parts = 4 * np.array([a.var() * b.mean() ** 2, 0, b.var() * a.mean() ** 2])
@@ -352,7 +352,7 @@ def test_saved_series_need_no_distribution_and_give_the_same_bits(tmp_path):
         pass
 
     domain = Domain.of_inputs(INPUTS | {"gust": Local()}, ["angle"])
-    series, x = series_of(domain, K, C), domain.wide(np.random.default_rng(5).random((50, 7)))
+    series, x = series_of(domain, K, C), domain.wide(np.random.default_rng(5).random((50, 7)), None)
     series.save(tmp_path / "a.npz")
     for copy in (gpusft.load(tmp_path / "a.npz"), pickle.loads(pickle.dumps(series))):
         assert copy.names == tuple(INPUTS) and np.array_equal(copy.domain, series.domain)

@@ -15,6 +15,7 @@ from gpusft._regression.forms.links import log_link
 from gpusft._regression.forms.series import Series, Turned
 from gpusft._regression.forms.weights import Record, consensus, stacked
 from gpusft._series import Kernel
+from gpusft._series.blend.settings import _loss
 
 CUBE = Terrain(Domain.of_inputs([(0, 1)] * 3))
 
@@ -38,7 +39,7 @@ def test_the_loss_is_the_likelihood_and_has_its_gradient(kernel, backend):
     t = np.column_stack([np.sin(z.sum(axis=1)), z[:, 0] - 1.5])
 
     def loss(logs):
-        return process._loss(backend, kernel, backend.asarray(z), backend.asarray(t), logs)
+        return _loss(backend, kernel, backend.asarray(z), backend.asarray(t), logs)
 
     covariance = correlations(kernel, *[z * np.exp(0.25)] * 2) + np.exp(-3) * np.eye(25)
     amplitudes = (t * np.linalg.solve(covariance, t)).mean(axis=0)

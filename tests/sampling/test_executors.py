@@ -119,7 +119,9 @@ def check_failure(executor, workers, folder, failure):
     path, f, submit = folder / "run.checkpoint", Logged(folder, failure), executor.submit
 
     def report(future):
-        if not future.cancelled() and (future.exception() or np.isnan(future.result() or 0).any()):
+        if not future.cancelled() and (
+            future.exception() or any(np.isnan(values).any() for values, _ in future.result() or ())
+        ):
             (folder / "reported").touch()
 
     def watched(*arguments, **options):

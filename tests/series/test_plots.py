@@ -151,4 +151,4 @@ def test_names_stay_text():
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         result_of(domain, np.eye(4, dtype=int), np.ones(4)).plot().savefig(picture, format="svg")
     texts = list(ElementTree.fromstring(picture.getvalue()).itertext())
-    assert [texts.count(name) for name in names] == [2] * 4  # under its bars, and its effect
+    assert [texts.count(name) for name in names] == [3] * 4  # at both kinds of bar, and its effect

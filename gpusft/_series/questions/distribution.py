@@ -28,7 +28,15 @@ Margin: TypeAlias = Callable[[Array], Array]
 
 
 class Estimate(NamedTuple):
-    """A value and its interval. Each is a number, or an array of the same shape."""
+    """A value and its interval, as a named tuple.
+
+    Parameters
+    ----------
+    value : number or array
+        The best guess.
+    low, high : number or array
+        The ends of its interval, with the same shape.
+    """
 
     value: Any
     low: Any
