@@ -150,6 +150,7 @@ class Algebra(Generic[Series]):
         Returns
         -------
         FourierSeries
+            In the same variables and bases.
 
         Raises
         ------
@@ -218,7 +219,7 @@ class Algebra(Generic[Series]):
         Returns
         -------
         FourierSeries
-            In the same variables and bases.
+            Those terms, in the same variables and bases.
         """
         count = None if terms is None else min(integer("terms", terms, 0), 2**62)
         share = rtol if rtol is None or rtol == 0 else real("rtol", rtol, 0)
