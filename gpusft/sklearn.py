@@ -1,6 +1,7 @@
 """`fit` as an estimator of scikit-learn. This module needs the extra ``sklearn``."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -30,6 +31,13 @@ def _has_text(table: object) -> bool:
     return any(kind.kind in "OSUT" for kind in kinds)
 
 
+def _default(column: Any) -> Any:
+    if column.dtype.kind in "OSUT":
+        return column.value_counts(normalize=True).loc[lambda share: share > 0].to_dict()
+    low, high = float(column.min()), float(column.max())
+    return (low, high) if low < high else low
+
+
 class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """A regressor for few, costly and fairly smooth rows. It calls `gpusft.fit`.
 
@@ -38,7 +46,8 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     Parameters
     ----------
     inputs : list, mapping or Inputs, optional
-        The distributions of the features. By default each is uniform over its range.
+        The distributions of the features. A mapping may name only some. By default each is
+        uniform over its range, or has the labels of the rows.
     periodic : bool, or sequence of bools or of names, optional
         The features in which the target is periodic.
     form : {"auto", "series"}, default "auto"
@@ -88,6 +97,25 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         named = hasattr(self, "feature_names_in_")
         return dict(zip(self.feature_names_in_, x.T, strict=True)) if named else x
 
+    def _all_inputs(self, x: Any) -> InputsLike | Inputs | None:
+        """`gpusft.fit` would ignore a feature that they do not name."""
+        given = self.inputs
+        named = (
+            given.names
+            if isinstance(given, Inputs)
+            else given
+            if isinstance(given, Mapping)
+            else ()
+        )
+        features = getattr(self, "feature_names_in_", ())
+        if not (named and (absent := [name for name in features if name not in named])):
+            return given
+        if not isinstance(given, Mapping):
+            raise ValueError(
+                f"inputs lacks the features {absent}. Add them, or drop those columns."
+            )
+        return {name: _default(x[name]) for name in features} | dict(given)
+
     def fit(self, X: TableLike, y: TableLike) -> Self:
         """Fit the surrogate.
 
@@ -110,6 +138,7 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         seed = int(check_random_state(self.random_state).randint(2**31))
         options = self.get_params(deep=False)
         del options["random_state"]
+        options["inputs"] = self._all_inputs(x)
         with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
             self.result_ = fit(
                 x, y if hasattr(y, "iloc") else values, **options, rng=seed, progress=False

@@ -29,7 +29,7 @@ typedef unsigned long long u64;
 #define TWO_PI 6.283185307179586476925
 #define UNBOUNDED 1.7976931348623157e308
 
-constexpr int CELL = 4, BLOCK = 64;  // the buckets that share a peak, and a level of the noise
+enum { CELL = 4, BLOCK = 64 };  // the buckets that share a peak, and a level of the noise
 
 // The layout of complex128. The alignment lets one 128-bit instruction move it.
 struct __align__(16) cplx {

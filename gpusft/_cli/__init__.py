@@ -4,6 +4,7 @@ import argparse
 import io
 import os
 import sys
+from typing import NoReturn
 
 from .. import __version__
 from .._errors import BackendUnavailableError, SampleError
@@ -13,9 +14,15 @@ from .tables import COMMANDS, tell
 _INTERRUPTED, _CLOSED_PIPE = 130, 141  # as a shell reports those signals
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """The example shows the order: --output takes all the words that follow it."""
+        super().error(f"{message}\n{self.epilog}")
+
+
 def _parser() -> argparse.ArgumentParser:
     plain = argparse.RawDescriptionHelpFormatter
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="gpusft",
         description="Surrogates from tables of runs, and tones from signals.",
         epilog=f"example:\n  {COMMANDS['fit'].EXAMPLE}\n\nEach command has its own --help.",

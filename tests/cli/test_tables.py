@@ -124,9 +124,30 @@ def test_points_without_results_are_pending(command):
     assert sorted(first.split()[1:] + done.out.split()[1:]) == [*"012345"] and "pending" in done.err
 
 
+def test_every_file_of_pending_points_counts(command):
+    Path("study.toml").write_text('[inputs]\nn = { distribution = "randint", low = 0, high = 4 }')
+    Path("a.csv").write_text("n\n0\n3\n")
+    Path("b.csv").write_text("n\n1\n")
+    done = command("suggest study.toml --count 1 --pending a.csv --pending b.csv --threshold 1")
+    assert done.out == "n\n2\n" and "'n' from 0 to 3" in done.err and "needs runs" in done.err
+
+
+def test_a_sweep_is_an_input_and_a_status_is_not(command):
+    text = "".join(f"{t},{'failed' if t == 15 else 'ok'},{2 * t}\n" for t in range(12, 32))
+    done = command("fit - --output y --json", b"t,status,y\n" + text.encode())
+    assert strict_json(done.out)["inputs"] == ["t"] and "a failure in line 5" in done.err
+
+
+def test_a_mistake_in_the_order_gets_the_example(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["fit", "--output", "y", "runs.csv"])
+    assert "gpusft fit runs.csv --output" in capsys.readouterr().err
+
+
 def test_a_plain_series_predicts_by_position(command):
     gpusft.FourierSeries([[1, 0]], [2], periodic=False).save("s.npz")
     assert command("predict s.npz -", b"u,v\n1,0\n").out == "u,v,y\n1,0,2\n"
+    assert command("predict s.npz -", b"u,v\n001,0\n").out == "u,v,y\n001,0,2\n"
 
 
 @pytest.mark.parametrize(
@@ -149,6 +170,8 @@ def test_a_plain_series_predicts_by_position(command):
         ("fit runs.csv --output y --inputs narrow.toml", "0.5128 stands in line 23, column 'a'"),
         ("fit runs.csv --output y --inputs labels.toml", "unknown label 'odd' in line 5"),
         ("suggest narrow.toml --count 0", "--count"),
+        ("suggest narrow.toml --count 1 --runs a.csv --runs b.csv", "Join several"),
+        ("fit runs.csv --output y --inputs a", "listed in a TOML file"),
         ("predict runs.csv runs.csv", "runs.csv"),
         ("predict s.npz runs.csv --level 95", "--level"),
     ],
@@ -175,6 +198,7 @@ def test_a_mistake_gets_a_remedy_and_status_2(command, runs, line, words):
         ('[inputs]\na = { distribution = "norm", loc = "1" }', r"inputs\.a\.loc must be a number"),
         ('[inputs]\na = { distribution = "gamma" }', r"inputs\.a\.a is missing"),
         ('[inputs]\na = { distribution = "norm", scale = -1 }', "'a'"),
+        ('[inputs]\na = { distribution = "norm", loc = 5 }', r"inputs\.a\.scale is missing"),
         ("[inputs]\na = [2, 1]", "'a'"),
         ("[inputs]\na = [1, 2, 3]", "inputs.a is"),
         ("[inputs]\na = { bound = [1, 2] }", "Did you mean 'bounds'"),

@@ -60,6 +60,37 @@ def test_a_column_of_times_gives_the_rate_and_the_gaps(command):
 
 
 @pytest.mark.parametrize(
+    ("header", "second"),
+    [
+        ("t_us,v", 1e6),
+        ("millis,v", 1e3),
+        ("time,v\n(ms),(V)", 1e3),
+        ("elapsed [min],v", 1 / 60),
+        ("x-axis,1\nsecond,Volt", 1),
+        ("Writer_Version,2\nSeparator,Comma\nChannels,1\nDelta_X,1E-4\n\nX_Value,v,Comment", 1),
+    ],
+)
+def test_the_unit_of_time_is_read(command, header, second):
+    np.savetxt(
+        "a.csv", np.column_stack([second * T, SIGNAL]), "%.8e", ",", header=header, comments=""
+    )
+    assert "v" in assert_found(command("tones a.csv --json").out)["channels"][0].lower()
+
+
+def test_an_index_gives_no_hertz_and_names_may_repeat(command):
+    rows = np.column_stack([np.arange(len(T)), SIGNAL, SIGNAL])
+    np.savetxt("a.csv", rows, "%g", ",", header="n,Volt,Volt", comments="")
+    done = command("tones a.csv --count 1")
+    assert "no unit" in done.err and "Hz" not in done.out and "Volt 3" in done.out
+
+
+def test_a_bare_column_with_decimal_commas(command):
+    data = "\n".join(f"{v:.5f}".replace(".", ",") for v in SIGNAL).encode()
+    assert "--decimal" in command("tones -", data, status=2).err
+    assert_found(command("tones - --decimal , --rate 8000 --json", data).out)
+
+
+@pytest.mark.parametrize(
     ("data", "options", "words"),
     [
         (b"RIFF\0\0", "", "WAV file cannot be read"),

@@ -8,6 +8,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import gpusft
 from gpusft.sklearn import SurrogateRegressor
 
 
@@ -32,3 +33,13 @@ def test_labels_names_and_the_deviation():
     value, deviation = model.predict(new, return_std=True)
     assert np.allclose(value, [1.5, 0.5], atol=0.03) and np.allclose(deviation, 0.1, 0.3)
     assert model.result_.names == ("t", "alloy") and model.result_.output_names == ("strain",)
+
+
+def test_features_that_inputs_does_not_name_still_count():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({"t": rng.random(40), "alloy": ["steel", "zinc"] * 20, "u": rng.random(40)})
+    y = x.t + (x.alloy == "zinc") + x.u
+    for inputs in {"alloy": ["steel", "zinc", "tin"]}, {"u": (0, 1)}:
+        assert SurrogateRegressor(inputs, form="series").fit(x, y).score(x, y) > 0.9999
+    with pytest.raises(ValueError, match=r"lacks the features \['t', 'alloy'\]"):
+        SurrogateRegressor(gpusft.Inputs({"u": (0, 1)})).fit(x, y)

@@ -4,6 +4,7 @@ import io
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -110,12 +111,59 @@ CLEAN = pd.DataFrame({"x1": [0.5, 1.5, 2.5], "x2": [10, 20, 40], "f": [1e-3, np.
         "| x1 | x2 | f |\n|---|---:|---|\n| 0.5 | 10 | 0.001 |\n| 1.5 | 20 | |\n| 2.5 | 40 | 7 |\n",
         "Inputs,Inputs,Result\nx1,x2,f\nm,s,kg\n0.5,10,0.1%\n1.5,20,failed\n2.5,40,700%\n",
         "Runs,3\nDate,2024\n\nx1,x2,f\n0.5,10,0.001\nx1,x2,f\n1.5,20\n#2,30,5\n2.5,40,7\nMean,23,3\n",
+        "#\n# x1 x2 f\n# written by sweep.py\n0.5 10 .001\n1.5 20 nan\n2.5 40 7\n",
+        "% Columns: x1 x2 f\n0.5 10 .001\n1.5 20 nan\n2.5 40 7\n",
+        'VARIABLES = "x1", "x2", "f"\nZONE I=3, F=POINT\n0.5 10 .001\n1.5 20 nan\n2.5 40 7',
+        "x1 x2 f\n1 0.5 10 .001\n2 1.5 20 NA\n3 2.5 40 7\n",
         "x1;x2;f\n0,5;１０;1,0E-03\n1,5;20;#N/A\n2,5;40;7\n;;\n\x1a",
     ],
 )
 def test_other_habits(text):
     pd.testing.assert_frame_equal(read(text)[CLEAN.columns], CLEAN)
     assert read(text).shape == CLEAN.shape
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("n,y\n1,0.5,\n2,0.7,\n3,0.2,\n", {"n": [1, 2, 3], "y": [0.5, 0.7, 0.2]}),
+        (",y\n100,1\n200,2\n300,4\n", {"column 1": [100, 200, 300], "y": [1, 2, 4]}),
+        (",y\n0,1\n1,2\n0,4\n1,8\n", {"y": [1, 2, 4, 8]}),
+        ("m,k,y\nu,dry,failed\nu,wet,3\n", {"m": ["u"] * 2, "k": ["dry", "wet"], "y": [None, 3]}),
+        ("run,y\n#1,2\n#2,3\n", {"run": ["#1", "#2"], "y": [2, 3]}),
+        ("a b\n1.000-100 –2\n2.0E+00-3.0E+00\n", {"a": [1e-100, 2], "b": [-2, -3]}),
+    ],
+)
+def test_tables_that_look_like_others(text, expected):
+    pd.testing.assert_frame_equal(read(text), pd.DataFrame(expected), check_dtype=False)
+
+
+RUNS = "a,b,y\n1,2.5,4.1\n2,1.5,3.2\n3,4.5,9.9\n6,3.5,0.5\n"
+NAMED = "id,a,y\nr1,2.5,4.1\nr2,1.5,3.2\nr3,4.5,9.9\nr4,3.5,0.5\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        (RUNS + "Mittelwert,3,4.43\nStreuung,1.29,3.96\n", 4),
+        (RUNS + "Mean,3,4.4\nStd dev,1.3,4\n", 4),
+        (RUNS + "\n3,3,4.425\n", 4),
+        (RUNS + ",12,17.7\n", 4),
+        (NAMED + "Somme,12,17.7\nUnbekannt,1,2\n", 4),
+        (RUNS + "3,3,4.425\n", 5),
+        (RUNS + "\n3,3,4.5\n", 5),
+        (NAMED + "centre,3,4.1\n", 5),
+    ],
+)
+def test_a_summary_is_told_by_its_arithmetic_and_its_place(text, rows):
+    table = read(text)
+    assert len(table) == rows and ("a summary" in str(table.attrs["notes"])) == (rows == 4)
+
+
+def test_unreadable_numbers_and_short_rows_are_named():
+    with pytest.warns(UserWarning, match="'1k' .* in line 2|'2n' .* in line 2"):
+        table = read("R,C\n1k,2n\n10,3\n20,4\n30\n40,5\n")
+    assert len(table) == 5 and "Too few cells in line 5" in table.attrs["notes"][0]
 
 
 def test_dakotas_table():
@@ -164,6 +212,8 @@ def test_labels_may_look_like_numbers():
         ("a;b\n1.137;2\n770;3\n", r"'1.137' in line 2 .*--decimal"),
         ("a;b\n1,5;2\n2.5;3\n", "both '2.5' in line 3 and '1,5' in line 2"),
         ("a,b\n1,2\n3,4\n\nc,d\n5,6\n", "line 5 looks like the header of a second table"),
+        ("n,y\n1,0,11\n2,0,5\n3,1,25\n", "no header .* decimal commas"),
+        ("a b\n 1.0e+03 *\n1.2 0.001\n1.3 0.002\n", "line 2 is a factor"),
         ('{"a": [1, 2]}', "no table"),
         (b"\x89PNG\r\n\x1a\n\0\0", "no table"),
         (b"PK\3\4 torn", "no workbook"),
@@ -223,6 +273,16 @@ def test_workbooks(tmp_path):
     with pytest.raises(ValueError, match=r"\['runs', 'more'\].*--sheet"):
         gpusft.read_table(path)
     assert gpusft.read_table(path, sheet="more").x2.tolist() == [20, 40, 80]
+
+
+def test_merged_cells_and_formulas_without_values(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [], ["", "alloy", "t", "y"], *(["", "steel", t, "=2*C3"] for t in (1, 2, 3)):
+        book.active.append(row)
+    book.active.merge_cells("B3:B5")
+    book.save(tmp_path / "a.xlsx")
+    table = gpusft.read_table(tmp_path / "a.xlsx")
+    assert table.alloy.tolist() == ["steel"] * 3 and "'y'. Formulas" in table.attrs["notes"][0]
 
 
 def test_parquet_under_any_name(tmp_path):

@@ -15,12 +15,16 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _IDENTIFIER = re.compile(
-    r"(?:.*[\W_])?(?:id|no|nr|index|idx|seed|uuid)\W*|#|unnamed.*|column 1"
+    r"(?:.*[\W_])?(?:id|no|nr|index|idx|seed|uuid)\W*|#|unnamed.*"
     r"|(?:run|row|case|job|sample|trial|eval|test|experiment|serial)[\W_]*(?:id|num|number)?",
     re.IGNORECASE,
 )
 _REMARK = re.compile(r"(?:note|comment|remark|description)s?", re.IGNORECASE)
+_FAILED = re.compile(
+    r"fail(?:ed|ure)?|error|crash(?:ed)?|diverged|time ?out|aborted", re.IGNORECASE
+)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{2,4}.*|\d\d?:\d\d(?::\d\d)?")
+STATUS = "a status"
 
 
 class Runs(NamedTuple):
@@ -79,7 +83,8 @@ def counts_rows(name: str, column: Any) -> str | None:
     distinct, named = values.nunique(), bool(_IDENTIFIER.fullmatch(name))
     ordered = values.is_monotonic_increasing or values.is_monotonic_decreasing
     dense = float(values.max()) - float(values.min()) < 1.25 * distinct
-    if distinct == len(values) and dense and (named or (ordered and distinct >= 8)):
+    counted = ordered and distinct >= 8 and values.min() in (0, 1)
+    if distinct == len(values) and dense and (named or counted):
         return "row numbers"
     return "identifiers" if named and distinct > max(0.3 * len(values), 2) else None
 
@@ -94,6 +99,8 @@ def why_no_input(name: str, column: Any, run: np.ndarray) -> str | None:
     if not is_numeric(values):
         if column.dtype.kind in "mM" or all(_DATE.fullmatch(str(v)) for v in values.head(50)):
             return "dates or times"
+        if any(_FAILED.fullmatch(str(label)) for label in values.unique()[:MOST_LABELS]):
+            return STATUS
         too_many = values.astype(str).nunique() > min(MOST_LABELS, max(len(values) / 3, 2))
         if too_many or _REMARK.fullmatch(name) or len(values) < 0.8 * run.sum():
             return "free text or identifiers"
@@ -195,6 +202,13 @@ def select(
         x = points(sheet, {column: column for column in rest if column not in left_out}, None)
         x.index = frame.index if x.shape[1] else x.index
     kept, notes = complete(sheet, x) if x.shape[1] else (np.ones(len(y), bool), [])
+    for column in (column for column, reason in left_out.items() if reason == STATUS):
+        marked = frame[column].astype(str).str.fullmatch(_FAILED).fillna(False).to_numpy(bool)
+        if lines := sheet.lines[marked & run & kept].tolist():
+            notes.append(
+                f"Column {column!r} tells of a failure in {listed(sheet.unit, lines)}. Such rows "
+                "count as runs until you empty their outputs."
+            )
     return Runs(x[kept] if x.shape[1] else x, y[kept], sheet.lines[kept], notes, left_out)
 
 
@@ -204,9 +218,10 @@ def by_line(unit: str, lines: np.ndarray) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        text = re.sub(
+        text, count = re.subn(
             r"x is (\S+) in row (\d+)",
             lambda m: f"{m[1]} stands in {unit} {lines[int(m[2])]}",
             str(error),
         )
-        raise ValueError(text) from None
+        remedy = f". Mend the {unit}, or widen that input in the file of inputs."
+        raise ValueError(text.removesuffix(".") + remedy if count else text) from None

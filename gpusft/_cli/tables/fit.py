@@ -43,9 +43,10 @@ def _check(sheet: Sheet, runs: columns.Runs) -> None:
         empty = "".join(
             f" Column {name!r} has no values." for name in runs.y if runs.y[name].isna().all()
         )
+        notes = " ".join(sheet.notes + runs.notes)
         raise ValueError(
             f"the table has {good} complete runs in {len(sheet.frame):,} rows, and a fit needs at "
-            f"least {_LEAST_RUNS}.{empty * bool(len(runs.y))} {' '.join(runs.notes)}".rstrip()
+            f"least {_LEAST_RUNS}.{empty * bool(len(runs.y))} {notes}".rstrip()
         )
     if runs.x.shape[1] == 0:
         raise ValueError(
@@ -56,7 +57,7 @@ def _check(sheet: Sheet, runs: columns.Runs) -> None:
 
 def _assumed(runs: columns.Runs, options: argparse.Namespace, study: Study | None) -> list[str]:
     if study:
-        return [f"The inputs are distributed as {options.inputs} says."]
+        return [f"The inputs are distributed as {options.inputs} says.", *study.meanings]
     stems = {name: re.sub(r"\W*\d+$", "", name).casefold() for name in [*runs.x, *runs.y]}
     alike = [name for name in runs.x if stems[name] in {stems[output] for output in runs.y}]
     notes = [
@@ -65,12 +66,10 @@ def _assumed(runs: columns.Runs, options: argparse.Namespace, study: Study | Non
         else "The inputs are independent, each uniform over its range, and labels as likely as in "
         "the rows. All statistics rest on that; --inputs and --like-rows change it."
     ]
-    if 0 < len(alike) < runs.x.shape[1] / 2:
-        notes.append(
-            f"The {listed('column', [*map(repr, alike)])} counts as an input. If it is a result, "
-            "add it to --output or --ignore."
-        )
-    return notes
+    odd = 0 < len(alike) < runs.x.shape[1] / 2
+    suspects = f"the {listed('column', [*map(repr, alike)])}" if odd else "one of the inputs"
+    remedy = f"If {suspects} is a result, add it to --output or --ignore."
+    return [*notes, remedy + " To use a skipped column, list it in --inputs." * bool(runs.left_out)]
 
 
 def _of_outputs(result: Result, runs: columns.Runs) -> dict[str, Any]:

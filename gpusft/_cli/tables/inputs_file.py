@@ -1,6 +1,7 @@
 """The TOML file of inputs. It is data: a name is only looked up among SciPy's distributions."""
 
 import difflib
+import os
 import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 from ..._inputs import Inputs, decoded
 from .streams import opened
 
-_MOST_BYTES = 2**24
+_MOST_BYTES, _MOST_SHOWN = 2**24, 20
 _KINDS = "distribution", "bounds", "labels", "value"
 _ALIASES = {
     "normal": "norm", "gaussian": "norm", "lognormal": "lognorm", "gumbel": "gumbel_r",
@@ -22,6 +23,7 @@ class Study(NamedTuple):
     inputs: Inputs
     periodic: list[str]
     outputs: list[str]
+    meanings: list[str]  # of its distributions, whose parameters are easily mistaken
 
 
 def _hint(word: str, known: Collection[str]) -> str:
@@ -59,7 +61,18 @@ def _distribution(key: str, table: dict[str, Any]) -> Any:
         raise ValueError(
             f"{key}.{parameter} must be a number, without quotes; got {table[parameter]!r}"
         )
+    if "loc" in table and "scale" not in table and isinstance(known[name], kinds[0]):
+        raise ValueError(f"{key}.scale is missing. With loc, give it too, even if it is 1.")
     return known[name](**table)
+
+
+def _meanings(entries: Mapping[str, Any]) -> list[str]:
+    laws = {name: own for name, own in entries.items() if hasattr(own, "ppf")}
+    spans = [
+        "{!r} from {:.4g} to {:.4g}".format(name, *laws[name].ppf([0.025, 0.975]))
+        for name in [*laws][:_MOST_SHOWN]
+    ]
+    return [f"The middle 95 % of each distribution: {'; '.join(spans)}."] * bool(laws)
 
 
 def _entry(key: str, given: Any) -> Any:
@@ -87,8 +100,9 @@ def _entry(key: str, given: Any) -> Any:
     ):
         return given
     raise ValueError(
-        f'{key} is {given!r}. Give bounds as [1.5, 3], labels as ["dry", "wet"], a fixed number, '
-        'or a distribution as { distribution = "norm", loc = 5, scale = 0.1 }.'
+        f'{key} is {given!r}. Give bounds as [1.5, 3], labels as ["dry", "wet"], a few levels as '
+        "{ labels = [2, 4, 8] }, a fixed number, or a distribution as "
+        '{ distribution = "norm", loc = 5, scale = 0.1 }.'
     )
 
 
@@ -124,10 +138,15 @@ def _study(document: dict[str, Any]) -> Study:
     periodic = [
         name for name, own in listed.items() if isinstance(own, dict) and own.get("periodic")
     ]
-    return Study(inputs, periodic, outputs)
+    return Study(inputs, periodic, outputs, _meanings(entries))
 
 
 def read_study(path: str) -> Study:
+    if path != "-" and "." not in path and not os.path.exists(path):
+        raise ValueError(
+            f"there is no file {path!r}. The inputs are listed in a TOML file. Without one, all "
+            "columns are inputs but those of --output and --ignore."
+        )
     with opened(path) as file:
         data = file.read(_MOST_BYTES + 1)
     try:

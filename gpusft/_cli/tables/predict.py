@@ -40,6 +40,14 @@ def _points(series: FourierSeries, sheet: Sheet) -> "DataFrame":
     return columns.points(sheet, {name: name for name in sheet.frame.columns}, None)
 
 
+def _repeated(sheet: Sheet, name: str) -> list[Any]:
+    """An identifier such as 007 keeps all its digits."""
+    texts, column = sheet.texts.get(name), sheet.frame[name]
+    if texts is not None and (np.strings.isdecimal(texts) | (texts == "")).all():
+        return list(texts)
+    return list(column.astype(object).where(column.notna(), None))
+
+
 def run(options: argparse.Namespace) -> None:
     if not 0 < options.level < 1:
         raise ValueError(f"--level must lie between 0 and 1, such as 0.95; got {options.level:g}")
@@ -59,5 +67,4 @@ def run(options: argparse.Namespace) -> None:
     frame = sheet.frame
     replaced = [f"The prediction replaces the column {name!r}." for name in added if name in frame]
     streams.tell([*sheet.notes, *notes, *replaced, *(str(warning.message) for warning in heard)])
-    given = frame.astype(object).where(frame.notna(), None)
-    streams.write_csv({name: given[name].tolist() for name in frame if name not in added} | added)
+    streams.write_csv({name: _repeated(sheet, name) for name in frame if name not in added} | added)

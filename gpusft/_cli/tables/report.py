@@ -93,18 +93,22 @@ def _share(own: dict[str, Any], kind: str, name: str) -> list[str]:
     ]
 
 
-def _of_output(name: str, own: dict[str, Any]) -> list[str]:
+def _of_output(name: str, own: dict[str, Any], doubtful: bool) -> list[str]:
     mean, deviation, bounded = own["mean"], own["deviation"], math.isfinite(own["mean_error"])
     digits = 4 + (
         int(min(math.log10(abs(mean) / deviation), 12)) if abs(mean) > deviation > 0 else 0
     )
     margin = f" ± {own['mean_error']:.2g}" * bounded
     moments = f"The mean is {mean:.{digits}g}{margin}, and the standard deviation {deviation:.3g}."
+    if own["spread_error"] >= _VERDICTS[1][0]:
+        moments += " That and the shares leave out what the fit misses; the quantiles include it."
     if not bounded and math.isfinite(own["spread_error"]):
-        moments += (
-            " These and the shares have no bounds, so take them as a guess. The fit is poor, or "
-            "there are doubtful rows, or the rows leave much of the assumed inputs empty."
-        )
+        cause = (
+            "the fit is poor" if own["spread_error"] >= _VERDICTS[2][0]
+            else "some rows are doubtful" if doubtful
+            else "the rows leave much of the assumed inputs empty"
+        )  # fmt: skip
+        moments += f" These figures have no bounds, as {cause}. Take them as a guess."
     quantiles = [["quantile", "value", "bounds"]]
     for share, estimate in own["quantiles"].items():
         value, low, high = (f"{number:.{digits}g}" for number in estimate.values())
@@ -131,5 +135,7 @@ def text(summary: dict[str, Any], sheet: Sheet) -> str:
         "Doubtful": _doubtful(summary, sheet.unit),
     }
     blocks = [[title, *_wrapped(notes)] for title, notes in parts.items() if notes]
-    blocks += [_of_output(name, own) for name, own in summary["outputs"].items()]
+    blocks += [
+        _of_output(name, own, bool(summary["doubtful"])) for name, own in summary["outputs"].items()
+    ]
     return "\n\n".join(map("\n".join, blocks))

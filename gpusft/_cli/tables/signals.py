@@ -10,8 +10,19 @@ import numpy as np
 from ..._inputs import MOST_BYTES, Sheet, listed, read_sheet
 from . import columns, streams
 
-_TIME = re.compile(r"(?:t|time|timestamp|secs?|seconds)(?:[\W_].*)?", re.IGNORECASE)
-_MILLISECONDS = re.compile(r".*[\W_]ms\W*")
+_UNITS = {
+    "nanoseconds": (1e-9, "ns|nanos"),
+    "microseconds": (1e-6, "[uµμ]s(?:ec)?|micros"),
+    "milliseconds": (1e-3, "ms(?:ec)?|millis"),
+    "seconds": (1, "s|secs?"),
+    "minutes": (60, "mins?"),
+    "hours": (3600, "h|hrs?"),
+    "days": (86400, "d"),
+}
+_TIME = re.compile(
+    r"(?:t|time|timestamp|elapsed)(?:[\W_].*)?|secs?|(?:milli|micro|nano)s|(?:[a-z]{4,5})?seconds?",
+    re.IGNORECASE,
+)
 
 
 class Signals(NamedTuple):
@@ -21,6 +32,7 @@ class Signals(NamedTuple):
     notes: list[str]
     unit: float = 1.0  # of the amplitudes
     zero: float = 0.0
+    per: str = "Hz"  # the unit of the rate
 
 
 def _numbered(values: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -68,7 +80,7 @@ def _clock(sheet: Sheet, name: str) -> tuple[np.ndarray, float]:
         step = np.polyfit(places, t - t[0], 1)[0]
         wrong = np.abs(t - t[0] - step * places) > 0.6 * step
         if not wrong.any() and places[-1] < 4 * len(t):
-            return places.astype(np.int64), (1000 if _MILLISECONDS.fullmatch(name) else 1) / step
+            return places.astype(np.int64), 1 / step
     at = (
         np.argmax(~(steps > 0))
         if not (steps > 0).all()
@@ -80,9 +92,19 @@ def _clock(sheet: Sheet, name: str) -> tuple[np.ndarray, float]:
     )
 
 
+def _time_unit(sheet: Sheet, name: str) -> str | None:
+    """From the name, as in t_us or timeMs, or from the row of units."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", f"{name} {sheet.units.get(name, '')}")
+    for word in reversed(re.findall(r"[^\W_]+", text.lower())):
+        for unit, (_, short) in _UNITS.items():
+            if re.fullmatch(f"{short}|{unit}?", word):
+                return unit
+    return None
+
+
 def _of_table(file: str | IO[bytes], options: argparse.Namespace) -> Signals:
     sheet = read_sheet(file, options.decimal, options.sheet, headed=False)
-    frame, notes, rate = sheet.frame, [*sheet.notes], None
+    frame, notes, rate, per = sheet.frame, [*sheet.notes], None, "Hz"
     names = [
         name for name in frame if columns.is_numeric(frame[name]) and frame[name].notna().any()
     ]
@@ -95,7 +117,14 @@ def _of_table(file: str | IO[bytes], options: argparse.Namespace) -> Signals:
     values = np.column_stack([columns.numbers(sheet, name, "a signal") for name in names])
     if clocks and options.rate is None and len(frame) > 2:
         places, rate = _clock(sheet, clocks[0])
-        notes.append(f"Column {clocks[0]!r} is taken as the time.")
+        unit, note = _time_unit(sheet, clocks[0]), f"Column {clocks[0]!r} is taken as the time"
+        rate, per = rate / (_UNITS[unit][0] if unit else 1), "Hz" if unit else "1/unit"
+        notes.append(
+            f"{note} in {unit}, which gives a rate of {rate:.6g} Hz."
+            if unit
+            else f"{note}, with no unit. Frequencies are in cycles for each unit of it: in Hz if "
+            "it holds seconds, or with --rate."
+        )
     elif len(sheet.lines) > 2 and frame.shape[1] == 1 and not sheet.notes:  # blanks are gaps
         places = (sheet.lines - sheet.lines[0]) // np.diff(sheet.lines).min()
     else:
@@ -106,7 +135,7 @@ def _of_table(file: str | IO[bytes], options: argparse.Namespace) -> Signals:
         notes.append(
             f"{gaps:,} entries of the {listed('column', [*map(repr, names)])} are missing."
         )
-    return Signals(spread, names, rate, notes)
+    return Signals(spread, names, rate, notes, per=per)
 
 
 def read_signals(options: argparse.Namespace) -> Signals:

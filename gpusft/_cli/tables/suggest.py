@@ -22,8 +22,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", metavar="FILE.toml", help="the inputs' distributions, or - for standard input")
     add("--count", type=int, required=True, metavar="N", help="the number of points")
-    add("--runs", metavar="RUNS", help="the runs so far; an empty output marks one that failed")
-    add("--pending", metavar="POINTS", help="points that are queued or running")
+    text = "the runs so far; an empty output marks one that failed"
+    add("--runs", action="append", default=[], metavar="RUNS", help=text)
+    add("--pending", **names | {"metavar": "POINTS"}, help="points that are queued or running")
     add("--output", **names, help="the results among the runs; by default all other numbers")
     add("--threshold", type=float, metavar="Y", help="aim at where the output crosses this")
     add("--seed", type=int, default=0, help="the same may serve in every round (%(default)s)")
@@ -31,12 +32,12 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 
 def _runs(study: Study, options: argparse.Namespace) -> tuple[columns.Runs, str]:
-    sheet = streams.read(options.runs, options)
+    sheet = streams.read(options.runs[0], options)
     outputs = options.output or study.outputs
     runs = columns.select(sheet, outputs, [], study.inputs, fixed_values(study.inputs))
     notes = sheet.notes + runs.notes
     if len(runs.y) and not runs.y.notna().any(axis=None):
-        notes.append(f"{options.runs} has no results yet, so its points count as pending.")
+        notes.append(f"{options.runs[0]} has no results yet, so its points count as pending.")
     elif len(runs.y):
         notes.append(
             f"Using {len(runs.y):,} runs, with the {listed('output', [*map(repr, runs.y)])}."
@@ -53,7 +54,9 @@ def _runs(study: Study, options: argparse.Namespace) -> tuple[columns.Runs, str]
 def run(options: argparse.Namespace) -> None:
     if not 1 <= options.count <= _MOST_POINTS:
         raise ValueError(f"--count must be from 1 to {_MOST_POINTS:,}, got {options.count}")
-    if [options.inputs, options.runs, options.pending].count("-") > 1:
+    if len(options.runs) > 1:
+        raise ValueError("--runs takes one table. Join several, as with cat a.csv b.csv > all.csv")
+    if [options.inputs, *options.runs, *options.pending].count("-") > 1:
         raise ValueError("only one file can come from standard input")
     study, data, pending = read_study(options.inputs), None, []
     inputs, unit, lines = study.inputs, "line", np.empty(0, int)
@@ -63,8 +66,11 @@ def run(options: argparse.Namespace) -> None:
             data, lines = (runs.x, runs.y), runs.lines
         else:
             pending.append(runs.x)
-    if options.pending:
-        sheet = streams.read(options.pending, options)
+    streams.tell(study.meanings)
+    if options.threshold is not None and data is None:
+        streams.tell(["--threshold needs runs with results. These points only fill the space."])
+    for path in options.pending:
+        sheet = streams.read(path, options)
         x = columns.of_inputs(sheet, inputs, fixed_values(inputs))
         kept, notes = columns.complete(sheet, x)
         streams.tell(sheet.notes + notes)

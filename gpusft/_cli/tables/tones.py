@@ -73,7 +73,8 @@ def run(options: argparse.Namespace) -> None:
         about = {"rate": rate, "entries": len(signals.values), "message": tones.message}
         streams.write_json(fields | {"channels": channels} | by_channel | about)
         return
-    rows = [["channel", "frequency", "±", "amplitude", "±", "phase"]]
+    per = "1/entry" if rate is None else signals.per
+    rows = [["channel", f"frequency ({per})", "±", "amplitude", "±", "phase"]]
     for channel, f, of_f, a, of_a, phase in zip(channels, *fields.values(), strict=True):
         rows.append([channel, *_measured(f, of_f), *_measured(a, of_a), f"{phase:.3f}"])
     print(streams.printable("\n".join(streams.aligned([row[not several :] for row in rows]))))

@@ -1,7 +1,7 @@
 """The one reader of table files.
 
-`sources` turns bytes into rows of text, `layout` finds the header among those, `body` the runs,
-and `cells` turns a column of text into numbers. `reading` joins them.
+`sources` turns bytes into rows of text. `layout` finds the header among those by their `looks`,
+`body` the runs, and `summaries` the totals. `cells` turns text into numbers. `reading` joins them.
 """
 
 from .cells import is_number

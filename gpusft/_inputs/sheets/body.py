@@ -1,29 +1,31 @@
 """The rows below a header: which of them are runs, and their cells by column."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from .cells import TEXT, is_missing, is_number
-from .layout import Layout, is_comment
+from . import summaries
+from .cells import TEXT, is_missing, is_number, starts_as_number
+from .layout import Layout
+from .looks import is_comment
 from .rows import Row, Source
 
 _CHUNK = 2**11  # cells that are held as Python's strings: more would keep its collector busy
-_SUMMARY = re.compile(
-    r"(?:grand )?(?:totals?|sum|mean|average|avg|median|std|stdev|min|max|count)\W*", re.IGNORECASE
-)
 
 
 class Body:
-    """`skipped` maps each kind of line that is no run to the numbers of those."""
+    """`skipped` maps each kind of line that is no run to the numbers of those.
+
+    The `short` lines end before the last column.
+    """
 
     def __init__(self, source: Source, layout: Layout, unit: str) -> None:
         self._source, self._layout, self._unit = source, layout, unit
         self._width = len(layout.names)
         self.skipped: dict[str, list[int]] = defaultdict(list)
+        self.short: list[int] = []
 
     def _kind(self, row: Row) -> str | None:
         """Of a line that is no run. It is "" for a blank one."""
@@ -37,7 +39,14 @@ class Body:
             return "a comment"
         if [*filter(None, cells)] == [*filter(None, layout.names)]:
             return "the header again"
-        if layout.numeric and not numbers:
+        if (
+            layout.numeric
+            and not numbers
+            and not (
+                len(cells) == self._width
+                and all(starts_as_number(cells[i]) for i in layout.numeric)
+            )
+        ):
             if len(cells) > self._width or sum(not is_missing(cell) for cell in cells) <= 1:
                 return (
                     "no numbers" if len(layout.numeric) > 1 or len(cells) != self._width else None
@@ -51,7 +60,7 @@ class Body:
                     f"{self._unit} {row.line} looks like the header of a second table. Give each "
                     "table a file of its own."
                 )
-        return "a summary" if 0 in layout.numeric and _SUMMARY.fullmatch(cells[0]) else None
+        return "a summary" if 0 in layout.numeric and summaries.WORD.fullmatch(cells[0]) else None
 
     def _by_position(self) -> dict[int, list[str]]:
         """The short rows of aligned columns, cut at the gaps that all rows share."""
@@ -97,6 +106,7 @@ class Body:
                     "columns. Name each column, and put a cell that holds the separator in quotes."
                 )
             else:
+                self.short += [line] * any(layout.names[len(cells) :])
                 yield Row(line, (cells + [""] * width)[:width])
 
     def read(self) -> tuple[np.ndarray, np.ndarray]:
@@ -105,16 +115,4 @@ class Body:
         while chunk := [*islice(runs, _CHUNK // self._width + 1)]:
             lines.append(np.array([row.line for row in chunk]))
             parts.append(np.strings.strip(np.array([row.cells for row in chunk], TEXT)))
-        numbers, cells = np.concatenate(lines), np.concatenate(parts)
-        count = len(cells)  # below a column of text, only a word that is new marks a summary
-        while (
-            count > 1
-            and _SUMMARY.fullmatch(word := cells[count - 1, 0])
-            and word not in cells[: count - 1, 0].tolist()
-        ):
-            count -= 1
-        if count > len(cells) / 2:
-            self.skipped["a summary"] += numbers[count:].tolist()
-            numbers, cells = numbers[:count], cells[:count]
-        self.skipped = {kind: found for kind, found in self.skipped.items() if kind and found}
-        return numbers, cells
+        return np.concatenate(lines), np.concatenate(parts)

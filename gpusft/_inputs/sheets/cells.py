@@ -30,11 +30,15 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _SPECIAL = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
+_BARE_EXPONENT = re.compile(r"^([-+]?\d?\.\d{3,})([-+][123]\d\d)$")
 _GUARDED = re.compile(r"^'(?='*[-=+@])")
 
 
 def _plain(cell: str) -> str:
-    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
+    """Fortran drops the letter of an exponent that has three digits."""
+    if not cell.isascii():
+        cell = re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell))
+    return _BARE_EXPONENT.sub(r"\1e\2", cell) if cell[-4:-3] in ("-", "+") else cell
 
 
 def is_error(cell: str) -> bool:
@@ -52,6 +56,19 @@ def is_number(cell: str) -> bool:
     return bool(
         _NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell) or _SPECIAL.fullmatch(cell)
     )
+
+
+def starts_as_number(cell: str) -> bool:
+    """As 4.7k and (1+2j) do, which are no names."""
+    return bool(re.match(r"\(?[-+]?\.?\d", cell))
+
+
+def are_row_numbers(cells: Sequence[str]) -> bool:
+    """They may be shuffled, thinned or repeated, but do not go by larger steps as a sweep does."""
+    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    distinct = np.unique(np.array([*map(int, cells)], int))
+    return len(distinct) >= len(cells) / 2 and math.gcd(*np.diff(distinct).tolist()) == 1
 
 
 def unguarded(cell: str) -> str:

@@ -12,9 +12,10 @@ import numpy as np
 from ..labels import warn_caller
 from . import sources
 from .body import Body
-from .cells import Column, converted
+from .cells import TEXT, Column, are_row_numbers, converted
 from .layout import Layout, find_layout
 from .rows import MOST_BYTES, MOST_COLUMNS, Row, Source, check_size, listed
+from .summaries import count_runs
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 _FIRST_ROWS, _FIRST_CELLS = 400, 100_000  # in which the layout is sought
+_FACTOR = re.compile(r"1\.0+e[-+]\d+ ?\*")
 
 
 class Sheet(NamedTuple):
@@ -31,6 +33,8 @@ class Sheet(NamedTuple):
     kind: str  # of the file
     notes: list[str]  # on what was skipped or assumed
     doubts: list[str]  # those of the notes that may hide a loss
+    texts: dict[str, np.ndarray]  # the cells of each column as they are written, if they are
+    units: dict[str, str]  # what stands between a column's name and its cells
 
 
 def _bytes(file: File) -> bytes:
@@ -65,68 +69,122 @@ def _best(ways: list[Source]) -> tuple[Source, Layout, list[Row]]:
     for source in ways:
         if rows := _first_rows(source):
             check_size("columns", min(len(row.cells) for row in rows[-3:]), MOST_COLUMNS)
-            found.append((source, find_layout(rows, source.separator == " "), rows))
+            found.append((source, find_layout(rows, source.separator), rows))
     if not found:
         raise ValueError("it is empty")
     return max(found, key=lambda each: round(each[1].score, 6))
 
 
-def _counts_rows(values: np.ndarray) -> bool:
-    return (
-        values.dtype == np.int64
-        and len(set(values.tolist())) == len(values) > 1
-        and values.min() >= 0
-    )
+def _check(source: Source, layout: Layout, first: list[Row], unit: str, headed: bool) -> None:
+    if layout.header is None and (headed or not layout.numeric):
+        raise ValueError(
+            f"it has no header that fits the {len(layout.names)} columns of {unit} "
+            f"{min(layout.start, first[-1].line)}. Put a {unit} with a name for each above it."
+            + " If it has decimal commas, separate the cells by semicolons."
+            * (source.separator == "," and first[0].line < layout.start)
+        )
+    for row in (row for row in first if _FACTOR.fullmatch("".join(row.cells))):
+        raise ValueError(
+            f"{unit} {row.line} is a factor for the numbers below it, whose digits it cuts short. "
+            "Write them to a file, as with MATLAB's writematrix."
+        )
+
+
+def _names(layout: Layout, cells: np.ndarray, unit: str, headed: bool) -> dict[str, int]:
+    """Of the columns that have a name or a cell, to their places."""
+    kept = [i for i, name in enumerate(layout.names) if name or (cells[:, i] != "").any()]
+    counts = Counter(filter(None, layout.names))
+    for name, count in counts.most_common(1):
+        if count > 1 and headed and layout.header:
+            raise ValueError(
+                f"{unit} {layout.header.line} names {count} columns {name!r}. Give each its own "
+                "name."
+            )
+    names = {i: layout.names[i] or "column" for i in kept}
+    return {name if counts[name] == 1 else f"{name} {i + 1}": i for i, name in names.items()}
+
+
+def _may_be_one_column(cells: np.ndarray) -> bool:
+    """Two columns of integers, which a decimal comma may have been cut into."""
+    if cells.shape[1] != 2 or are_row_numbers(cells[:_FIRST_ROWS, 0].tolist()):
+        return False
+    return bool(np.strings.isdecimal(np.strings.lstrip(cells, np.array(["-+", ""], TEXT))).all())
+
+
+def _under(rows: list[Row], column: int) -> str:
+    return " ".join(row.cells[column] for row in rows if column < len(row.cells))
 
 
 def _of_rows(ways: list[Source], unit: str, decimal: str | None, headed: bool) -> Sheet:
     import pandas
 
     source, layout, first = _best(ways)
-    if layout.header is None and (headed or not layout.numeric):
-        raise ValueError(
-            f"it has no header that fits the {len(layout.names)} columns of {unit} "
-            f"{min(layout.start, first[-1].line)}. Put a {unit} with a name for each above it."
-        )
+    _check(source, layout, first, unit, headed)
     lines, cells = (body := Body(source, layout, unit)).read()
+    if source.separator == "," and not (layout.header or decimal) and _may_be_one_column(cells):
+        raise ValueError(
+            f"{unit} {lines[0]} may hold two integers, or one number with a decimal comma. Say "
+            "which is the decimal mark, with --decimal."
+        )
+    places = _names(layout, cells, unit, headed)
+
+    def read(count: int) -> tuple[list[Column], list[np.ndarray]]:
+        found = [Column(name, cells[:count, i], lines[:count], unit) for name, i in places.items()]
+        return found, converted(found, decimal, source.separator == ";")
+
+    columns, each = read(len(lines))
+    leftmost = min(places.values(), default=0)
+    if (count := count_runs(cells[:, leftmost], lines, each)) < len(lines):
+        body.skipped["a summary"] += lines[count:].tolist()
+        (columns, each), lines, cells = read(count), lines[:count], cells[:count]
     header = layout.header.line if layout.header else layout.start
-    above = [row.line for row in first if row.line < layout.start]
+    below = [row for row in first if header < row.line < layout.start]
     skipped = {
-        "above the header": [line for line in above if line < header],
-        "units or remarks below the header": [line for line in above if line > header],
+        "above the header": [row.line for row in first if row.line < header],
+        "units or remarks below the header": [row.line for row in below],
     } | body.skipped
-    notes = [f"Skipped {listed(unit, at)}: {kind}." for kind, at in skipped.items() if at]
-    kept = [i for i, name in enumerate(layout.names) if name or (cells[:, i] != "").any()]
-    columns = [Column(layout.names[i] or f"column {i + 1}", cells[:, i], lines, unit) for i in kept]
-    for name, count in Counter(column.name for column in columns).most_common(1):
-        if count > 1:
-            raise ValueError(
-                f"{unit} {header} names {count} columns {name!r}. Give each its own name."
-            )
-    each = converted(columns, decimal, source.separator == ";")
-    values = {column.name: own for column, own in zip(columns, each, strict=True)}
-    if layout.header and len(kept) > 1 and not layout.names[kept[0]] and _counts_rows(each[0]):
+    notes = [
+        f"Skipped {listed(unit, sorted(at))}: {kind}."
+        for kind, at in skipped.items()
+        if kind and at
+    ]
+    if body.short:
+        notes.append(f"Too few cells in {listed(unit, body.short)}. The last count as empty.")
+    values = dict(zip(places, each, strict=True))
+    unnamed = layout.header and len(places) > 1 and not layout.names[leftmost]
+    if (
+        unnamed
+        and each[0].dtype == np.int64
+        and are_row_numbers([*map(str, each[0][:_FIRST_ROWS])])
+    ):
         notes.append(f"Skipped {columns[0].name}: row numbers without a name.")
         del values[columns[0].name]
     notes += [note for column in columns for note in column.notes]
-    doubts = [column.notes[0] for column in columns if column.dirty]
-    return Sheet(pandas.DataFrame(values).infer_objects(), lines, unit, source.name, notes, doubts)
+    return Sheet(
+        pandas.DataFrame(values).infer_objects(), lines, unit, source.name, notes,
+        [column.notes[0] for column in columns if column.dirty],
+        {name: cells[:, places[name]] for name in values},
+        {name: _under(below, i) for name, i in places.items()},
+    )  # fmt: skip
 
 
 def _sheet(data: bytes, decimal: str | None, sheet: str | None, headed: bool) -> Sheet:
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         source, others = sources.of_workbook(data, sheet)
         found = _of_rows([source], "row", decimal, headed)
-        return found._replace(
-            notes=[f"Skipped the {listed('sheet', [*map(repr, others)])}." for _ in others[:1]]
-            + found.notes
-        )
+        notes = [f"Skipped the {listed('sheet', [*map(repr, others)])}."] * bool(others)
+        if empty := [name for name, own in found.texts.items() if len(own) and (own == "").all()]:
+            notes.append(
+                f"No values in the {listed('column', [*map(repr, empty)])}. Formulas have none "
+                "until a spreadsheet program has opened and saved the file."
+            )
+        return found._replace(notes=notes + found.notes)
     if sheet is not None:
         raise ValueError(f"it is no workbook, and so has no sheet {sheet!r}")
     if data.startswith(b"PAR1"):
         frame = sources.of_parquet(data)
-        return Sheet(frame, np.arange(1, len(frame) + 1), "row", "Parquet", [], [])
-    return _of_rows(sources.of_text(data), "line", decimal, headed)
+        return Sheet(frame, np.arange(1, len(frame) + 1), "row", "Parquet", [], [], {}, {})
+    return _of_rows(sources.of_text(data, decimal), "line", decimal, headed)
 
 
 def read_sheet(

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _QUOTED = r'"((?:[^"]|"")*)"(?!\S)|'
 _WORD, _PHRASE = re.compile(_QUOTED + r"(\S+)"), re.compile(_QUOTED + r"(\S+(?: \S+)*)")
+_GLUED = re.compile(rb"(?<=\d[EeDd][-+]\d\d)(?=-\d?\.\d)")  # a minus that fills Fortran's field
 _LONGEST_LINE = 64 * MOST_COLUMNS
 
 
@@ -58,7 +59,7 @@ def _spaced(data: bytes, cell: re.Pattern[str]) -> Iterator[Row]:
             yield Row(number, [a.replace('""', '"') or b for a, b in cell.findall(line)])
 
 
-def of_text(data: bytes) -> list[Source]:
+def of_text(data: bytes, decimal: str | None) -> list[Source]:
     """The likelier come first."""
     text = decoded(data)
     if "\0" in text[:65536] or text.startswith(("{", "[{", "[\n", "<?xml", "<!", "<html", "%PDF")):
@@ -74,6 +75,8 @@ def of_text(data: bytes) -> list[Source]:
     found = (
         [told[1]] if told else [mark for mark in _SEPARATORS if mark in text[: 4 * _LONGEST_LINE]]
     )
+    if decimal in found and not told and '"' not in text:  # it cannot be the separator too
+        found.remove(decimal)
     data = (re.sub("^[^\r\n]*", "", text, count=1) if told else text).encode(errors="replace")
     sources = [
         Source(
@@ -83,9 +86,10 @@ def of_text(data: bytes) -> list[Source]:
         )
         for mark in found
     ]
+    apart = _GLUED.sub(b" ", data) if _GLUED.search(data[:65536]) else data
     cuts = () if told else (_WORD, _PHRASE)
     return sources + [
-        Source("text in columns", partial(_spaced, data, cut), " ", partial(_lines, data))
+        Source("text in columns", partial(_spaced, apart, cut), " ", partial(_lines, apart))
         for cut in cuts
     ]
 
@@ -109,8 +113,10 @@ def of_workbook(data: bytes, wanted: str | None) -> tuple[Source, list[str]]:
         if data.startswith(b"PK"):
             parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
             check_size("bytes, unpacked", sum(part.file_size for part in parts), MOST_BYTES)
-        options = {"header": None, "dtype": object, "na_filter": False, "engine": "calamine"}
-        sheets = pandas.read_excel(io.BytesIO(data), sheet_name=None, **options)
+        book = pandas.ExcelFile(io.BytesIO(data), engine="calamine")
+        sheets = pandas.read_excel(
+            book, sheet_name=None, header=None, dtype=object, na_filter=False
+        )
     except (zipfile.BadZipFile, python_calamine.CalamineError) as error:
         raise ValueError(f"it is no workbook that can be read: {error}") from None
     sheets = {name: frame for name, frame in sheets.items() if frame.size or name == wanted}
@@ -126,6 +132,10 @@ def of_workbook(data: bytes, wanted: str | None) -> tuple[Source, list[str]]:
         raise ValueError(f"it has no sheet {wanted!r}; its sheets are {[*sheets]}")
     name = wanted or next(iter(tables or sheets), "")
     frame = sheets.pop(name, pandas.DataFrame())
+    merged = book.book.get_sheet_by_name(name).merged_cell_ranges if frame.size else None
+    for (top, left), (bottom, _) in merged or ():
+        if top < len(frame) and left < frame.shape[1]:  # its value holds for each row that it spans
+            frame.iloc[top : bottom + 1, left] = frame.iloc[top, left]
     return Source(f"the sheet {name!r} of a workbook", partial(_cells, frame)), [*sheets]
 
 
