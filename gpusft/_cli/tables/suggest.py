@@ -24,7 +24,8 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--count", type=int, required=True, metavar="N", help="the number of points")
     text = "the runs so far; an empty output marks one that failed"
     add("--runs", action="append", default=[], metavar="RUNS", help=text)
-    add("--pending", **names | {"metavar": "POINTS"}, help="points that are queued or running")
+    files: dict[str, Any] = names | {"metavar": "POINTS"}
+    add("--pending", **files, help="points that are queued or running")
     add("--output", **names, help="the results among the runs; by default all other numbers")
     add("--threshold", type=float, metavar="Y", help="aim at where the output crosses this")
     add("--seed", type=int, default=0, help="the same may serve in every round (%(default)s)")
