@@ -121,6 +121,7 @@ def test_high_degrees_against_numpy_polynomial(family, backend):
 @pytest.mark.parametrize(("dim", "reach"), [(1, 50), (1, 2**61), (3, 4), (40, 1000)])
 def test_products_in_many_pieces_against_python_integers(dim, reach, real, backend, monkeypatch):
     monkeypatch.setattr(backend, "max_memory", 2**16)
+    monkeypatch.setattr(type(backend), "room", 2**20)  # for the result, which lies on the card
     monkeypatch.setattr("gpusft._series.series.backend_of", lambda *_: backend)
     rng, factors, expected = np.random.default_rng(0), [], {}
     for count in 20, 50:

@@ -80,10 +80,11 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_the_pool_holds_no_more_than_max_memory(name, card):
+def test_the_pool_holds_no_more_than_max_memory(name, cupy, card):
     (call, mib), before = CALLS[name], card.allocated[0]
+    idle = cupy.get_default_memory_pool().free_bytes()  # in blocks that earlier tests' arrays pin
     before += call(backend="cupy", max_memory=mib * MIB, rng=0) or 0
-    assert mib * MIB / 8 < card.held - before <= mib * MIB
+    assert mib * MIB / 8 - idle < card.held - before <= mib * MIB
 
 
 def test_a_small_array_does_not_pin_a_large_block(cupy, card):
