@@ -13,7 +13,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        stage: [checks, newest, lowest]
+        stage: [quick slow, checks, lowest]
     runs-on: ubuntu-latest
     timeout-minutes: 40
     steps:

@@ -35,11 +35,13 @@ def samples_to_recover(truth, space, rng=0):
     ("space", "count", "runs", "target"),
     [(CROSS, 100, 30, 700), (CROSS, 1000, 2, 6000), (Cube(100, 33), 1000, 1, 45000)],
 )
+@pytest.mark.slow
 def test_exact_polynomials(space, count, runs, target):
     truths = (problems.random_polynomial(space, count, rng=seed) for seed in range(runs))
     assert np.mean([samples_to_recover(f, space, seed) for seed, f in enumerate(truths)]) <= target
 
 
+@pytest.mark.slow
 def test_the_same_nodes_and_terms_on_every_backend(run):
     truth = problems.random_polynomial(CROSS, 30, rng=0)
     on_host, on_device = Recorder(truth), Recorder(truth)
@@ -164,6 +166,7 @@ def test_scattered_terms_beside_a_cluster():
     assert result.error < 8e-3
 
 
+@pytest.mark.slow
 def test_it_stops_at_rtol_and_warns_if_it_cannot():
     result = approximate(SPLINE, CROSS, rtol=0.05, rng=0)
     assert result.converged and SPLINE.error(result) < 0.1 and result.samples < 3000

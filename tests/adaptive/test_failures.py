@@ -46,6 +46,7 @@ def test_failed_points_are_counted_listed_and_left_out(run):
     assert "guess" in result.message
 
 
+@pytest.mark.slow
 def test_a_region_that_fails_does_not_draw_the_samples():
     def rough(x):
         return 1 / (1 + 9 * (x**2).sum(axis=1))
@@ -74,6 +75,7 @@ def test_the_holes_of_a_sparse_line_are_filled_in():
         assert np.allclose(np.fft.ifft(whole[:, 0]), line) if sparse else whole is None
 
 
+@pytest.mark.slow
 def test_a_smooth_function_on_lattices_with_holes():
     spline, space = gpusft.problems.BSpline(), gpusft.HyperbolicCross(10, 33)
     whole = approximate(spline, space, max_samples=1900, rng=0)
@@ -84,6 +86,7 @@ def test_a_smooth_function_on_lattices_with_holes():
 @pytest.mark.parametrize(
     "options", [{"inputs": SQUARE}, {"domain": SQUARE}], ids=["points", "lattices"]
 )
+@pytest.mark.slow
 def test_a_failed_point_is_paid_for_once(options, tmp_path):
     options = options | {"failures": "skip", "checkpoint": tmp_path / "c", "vectorized": False}
     first, again, more = (fragile(smooth, lambda x: crashes(x, 0.15)) for _ in range(3))
@@ -117,6 +120,7 @@ def test_one_nan_stands_for_all_outputs_also_at_the_first_point():
     "options", [{"inputs": SQUARE}, {"domain": SQUARE}], ids=["points", "lattices"]
 )
 @pytest.mark.parametrize("share", [0.8, 1.0])
+@pytest.mark.slow
 def test_it_is_an_error_if_most_runs_fail(options, share):
     f = fragile(smooth, lambda x: crashes(x, share))
     for budget in (20, None):
@@ -125,6 +129,7 @@ def test_it_is_an_error_if_most_runs_fail(options, share):
     assert f.count < 200
 
 
+@pytest.mark.slow
 def test_failed_rows_of_a_table():
     x = POINTS[:40]
     y = np.where(np.arange(40) % 9 == 0, np.inf, smooth(x))

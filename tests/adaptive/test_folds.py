@@ -63,6 +63,7 @@ def test_a_factorial_has_no_sweeps():
 
 
 @pytest.mark.parametrize(("table", "seed"), [(near_copies, 0), (sweeps, 0), (sweeps, 1)])
+@pytest.mark.slow
 def test_the_error_holds_for_new_designs(table, seed):
     x, new = table(seed), points(5000, seed=7)
     with warnings.catch_warnings(action="ignore"):  # few designs hardly follow the inputs
@@ -101,6 +102,7 @@ def smooth(x):
 
 @pytest.mark.parametrize("table", [settings_in_conditions, jittered_sweeps, three_levels])
 @pytest.mark.parametrize("inputs", [[(0, 1)] * 4, None])
+@pytest.mark.slow
 def test_the_bounds_allow_for_gaps_between_the_rows(table, inputs):
     x = table(3)
     with pytest.warns(UserWarning):

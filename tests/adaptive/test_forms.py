@@ -36,6 +36,7 @@ def kinked(x):
     return np.minimum(np.linalg.norm(x - 0.3, axis=1), np.linalg.norm(x - 0.8, axis=1)) - 0.4
 
 
+@pytest.mark.slow
 def test_a_product_of_powers_converges_in_logarithms():
     f = Recorder(powers)
     result = approximate(f, inputs=WIDE, rtol=1e-8, max_samples=200, rng=0)
@@ -44,6 +45,7 @@ def test_a_product_of_powers_converges_in_logarithms():
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (-1e-90, 0), (1e90, -2e91)])
+@pytest.mark.slow
 def test_an_output_over_decades_keeps_its_relative_accuracy(scale, offset):
     def f(x):
         return offset + scale * np.exp(4 * x[:, 0] - 3 * x[:, 1] + 2 * x[:, 2])
@@ -52,6 +54,7 @@ def test_an_output_over_decades_keeps_its_relative_accuracy(scale, offset):
     assert np.allclose(result(new) - offset, f(new) - offset, rtol=1e-5, atol=0)
 
 
+@pytest.mark.slow
 def test_a_function_of_one_direction_is_turned():
     def f(x):
         return np.sin(x @ np.linspace(0.4, 1.2, 8))
@@ -64,6 +67,7 @@ def test_a_function_of_one_direction_is_turned():
     assert "turned" in auto.form and miss(auto, f, new) < miss(series, f, new) / 30
 
 
+@pytest.mark.slow
 def test_kinks_get_a_process():
     x, new = points(120), points(2000, seed=1)
     auto, series = (fit(x, kinked(x), form=form, rng=0) for form in ("auto", "series"))
@@ -72,6 +76,7 @@ def test_kinks_get_a_process():
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.slow
 def test_a_polynomial_stays_a_series(noise):
     x = 1 + points(150)
     y = 5 + x[:, 0] + x[:, 1] * x[:, 2] + noise * np.random.default_rng(1).normal(size=150)
@@ -109,6 +114,7 @@ def test_an_unknown_form_is_refused(form):
         fit([1, 2], [1, 2], form=form)
 
 
+@pytest.mark.slow
 def test_each_of_few_outputs_gets_its_own_form():
     def f(x):
         return np.column_stack([powers(x), x[:, 0] - x[:, 1] * x[:, 2], 0 * x[:, 0] + 7])
@@ -118,6 +124,7 @@ def test_each_of_few_outputs_gets_its_own_form():
     assert result.variance[2] == 0 and not result.sobol().total[:, 2].any()
 
 
+@pytest.mark.slow
 def test_an_easy_output_is_not_spoiled_by_many_hard_ones():
     def f(x):
         rates = np.linspace(1, 12, 20)
@@ -128,6 +135,7 @@ def test_an_easy_output_is_not_spoiled_by_many_hard_ones():
     assert miss(result, f, points(500, seed=1))[0] < 1e-9
 
 
+@pytest.mark.slow
 def test_every_backend_fits_and_evaluates_a_blend(run):
     backend, new = select_backend(**run), points(300, seed=1)
     x = points(45)
@@ -141,6 +149,7 @@ def test_every_backend_fits_and_evaluates_a_blend(run):
     assert np.allclose(result.sobol().first[:, 1], result.sobol().first[0, 1], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_resumes_in_its_form_and_pays_nothing(tmp_path):
     options = {"inputs": WIDE, "rtol": 1e-6, "max_samples": 90, "checkpoint": tmp_path / "a"}
     first, f = approximate(powers, rng=0, **options), Recorder(powers)
@@ -152,6 +161,7 @@ def test_a_checkpoint_resumes_in_its_form_and_pays_nothing(tmp_path):
     assert series.form == "series" and f.count == series.samples - first.samples
 
 
+@pytest.mark.slow
 def test_failed_runs_do_not_stop_the_forms():
     def f(x):
         return np.where(x[:, 0] + x[:, 1] > 8.5, np.nan, powers(x))
@@ -161,6 +171,7 @@ def test_failed_runs_do_not_stop_the_forms():
     assert miss(result, powers, 1 + 4 * points(500, 4)) < 1e-6
 
 
+@pytest.mark.slow
 def test_suggest_follows_the_form_that_leads():
     """A series wants the faces of the box, and a process its inside."""
 
@@ -175,6 +186,7 @@ def test_suggest_follows_the_form_that_leads():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_skewed_columns_do_not_blow_up(seed):
     rng = np.random.default_rng(seed)
 
@@ -186,6 +198,7 @@ def test_skewed_columns_do_not_blow_up(seed):
     assert miss(result, f, new) < 0.25 and "uniform over its range" in result.message
 
 
+@pytest.mark.slow
 def test_a_column_stays_tame_between_its_levels():
     def f(x):
         return 30 * x[:, 0] * x[:, 1] / (4 + 0.85 * x[:, 1])
@@ -218,11 +231,13 @@ def test_an_exact_logarithm_holds_far_above_its_samples():
     assert abs(result.variance - 7e6 / 3) < result.variance_error < 1e6
 
 
+@pytest.mark.slow
 def test_repeated_points_do_not_test_a_form():
     x = (1 + 4 * points(15, 4)).repeat(6, axis=0)
     assert quiet_fit(x, powers(x), inputs=WIDE).form == "series"  # 15 points are too few
 
 
+@pytest.mark.slow
 def test_an_output_of_pure_noise_beside_a_form_keeps_only_its_mean():
     x = 1 + 4 * points(40, 4)
     y = np.column_stack([powers(x), np.random.default_rng(1).normal(size=40)])

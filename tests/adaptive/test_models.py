@@ -11,6 +11,7 @@ from ..support import Recorder, assert_same_terms
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_ishigami(seed):
     result = models.ISHIGAMI.fit(600, seed)
     first, total = models.ishigami_indices()
@@ -67,6 +68,7 @@ def test_scattered_high_degrees_are_decoded():
         assert result.samples < 700
 
 
+@pytest.mark.slow
 def test_the_set_bounds_the_degree():
     result = approximate(lambda x: np.exp(x[:, 0]), Cube(1, 7), periodic=False, rng=0)
     assert sorted(result.frequencies[:, 0]) == [0, 1, 2, 3] and not result.converged

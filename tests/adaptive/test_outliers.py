@@ -91,6 +91,7 @@ def test_a_wild_row_is_found_beside_a_jump():
 
 
 @pytest.mark.parametrize("form", ["auto", "series"])
+@pytest.mark.slow
 def test_fit_names_the_rows_by_their_place_in_the_table(form):
     y = smooth(x := points(80))
     y[0], y[7], y[30:40] = np.nan, 40, -1
@@ -102,6 +103,7 @@ def test_fit_names_the_rows_by_their_place_in_the_table(form):
     assert "row 7 (y = 40)" in result.message and "exactly -1 in 10 rows" in result.message
 
 
+@pytest.mark.slow
 def test_a_row_that_the_surrogate_predicts_is_taken_back():
     """The logarithm that explains it is shifted, which the screen does not try."""
     x = 0.7 * points(60)
@@ -123,6 +125,7 @@ def test_approximate_runs_a_wild_row_again():
     assert {warning.filename for warning in told} == {__file__} and len(result.failed) == 0
 
 
+@pytest.mark.slow
 def test_suggest_counts_such_rows_as_failed():
     y = smooth(x := points(30))
     with pytest.warns(UserWarning, match="row 7"):
@@ -146,6 +149,7 @@ def test_an_obvious_marker_is_found_among_few_values(step):
     assert doubted(x, y) == [5, 30]
 
 
+@pytest.mark.slow
 def test_the_bounds_allow_that_wild_rows_are_right():
     x = points(80, 1)
     with pytest.warns(UserWarning, match="spike or a jump"):

@@ -119,6 +119,7 @@ SPELLINGS = {
 @pytest.mark.parametrize(
     "name", ["bounds", *(pytest.param(n, marks=slow) for n in [*SPELLINGS][1:])]
 )
+@pytest.mark.slow
 def test_scattered_terms_are_found_under_any_continuous_inputs(name):
     inputs, f = SPELLINGS[name]
     domain, counted = Domain.of_inputs(inputs), Recorder(f)

@@ -38,6 +38,7 @@ def test_moments_and_indices_follow_the_distributions():
     assert np.allclose(result.sobol().total, totals, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_few_samples_suffice_where_coefficients_decay():
     """The rule of one term at a time left 5e-3 here."""
     model = models.BOREHOLE
@@ -64,6 +65,7 @@ def test_noise_is_averaged_and_not_interpolated():
     assert np.sqrt(np.mean((result(x) - clean(x)) ** 2)) < 0.05 / 4 and "noisy" in result.message
 
 
+@pytest.mark.slow
 def test_a_term_that_the_prior_has_written_off_is_still_found():
     def f(x):  # the last two variables matter only together, and not at the lowest degrees
         return np.exp(x[:, :4].sum(axis=1) / 4) + 0.01 * (3 * x[:, 4] ** 2 - 1) * (
@@ -75,6 +77,7 @@ def test_a_term_that_the_prior_has_written_off_is_still_found():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_an_offset_does_not_end_the_run_early(seed):
     result = approximate(
         lambda x: 101325 + ISHIGAMI(x), domain=CUBE, periodic=False, rtol=1e-4, rng=seed
@@ -85,6 +88,7 @@ def test_an_offset_does_not_end_the_run_early(seed):
 
 
 @pytest.mark.parametrize("copies", [1, 5])
+@pytest.mark.slow
 def test_a_small_output_beside_a_huge_one(copies):
     def f(x):
         return np.tile(np.column_stack([1e-3 * ISHIGAMI(x), 2e8 + 1e7 * x[:, 0]]), copies)
@@ -95,6 +99,7 @@ def test_a_small_output_beside_a_huge_one(copies):
     assert np.allclose(result.sobol().total[:, :2].T, [TOTALS, [1, 0, 0]], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_message_says_what_kept_the_spread_error_up():
     result = approximate(lambda x: 1e12 + np.sin(x[:, 0]), inputs=[(0, 3)], rng=0)
     assert result.converged and 1e-6 < result.spread_error < 1e-2 and "rounding" in result.message
@@ -118,6 +123,7 @@ def test_equal_values_are_not_yet_a_constant(options):
 
 
 @pytest.mark.parametrize("outputs", [2, 6, 12])
+@pytest.mark.slow
 def test_a_constant_output_keeps_its_value(outputs):
     def f(x):
         return np.column_stack([np.full(len(x), 5.0), 0 * x[:, 0], x[:, [1] * (outputs - 2)]])
@@ -130,6 +136,7 @@ def test_a_constant_output_keeps_its_value(outputs):
         assert np.allclose(result.mean, expected, atol=1e-9) and result.converged
 
 
+@pytest.mark.slow
 def test_a_kink_under_an_unbounded_input_leaves_the_tails_tame():
     x = np.random.default_rng(2).normal(size=(300, 2))
     result = gpusft.fit(x, np.abs(x[:, 0]) + x[:, 1], inputs=[stats.norm()] * 2, rng=0)

@@ -32,6 +32,7 @@ def true_error(result):
     return np.sqrt(np.mean((result(x) - model(x)) ** 2)) / model(x).std()
 
 
+@pytest.mark.slow
 def test_fit_on_every_backend(run, backend):
     x = rows(160)
     result = fit(backend.asarray(x), backend.asarray(model(x)), inputs=INPUTS, rng=0, **run)
@@ -71,16 +72,16 @@ def test_many_rows_stay_within_max_memory():
     assert peak < 2**24 + 8 * x.nbytes and true_error(result) < 2e-3
 
 
+@pytest.mark.slow
 def test_a_dataframe_is_matched_by_name():
     x = rows(30)
     frame = pd.DataFrame(x, columns=list("abc")).assign(note="run", y=model(x))[
         ["c", "y", "note", "a", "b"]
     ]
-    expected = fit(x, model(x), inputs=INPUTS, rng=0)
+    options = {"inputs": INPUTS, "form": "series", "rng": 0}
+    expected = fit(x, model(x), **options)
     for y in (frame["y"], frame[["y"]]):
-        assert np.array_equal(
-            fit(frame, y, inputs=INPUTS, rng=0).coefficients, expected.coefficients
-        )
+        assert np.array_equal(fit(frame, y, **options).coefficients, expected.coefficients)
     assert np.array_equal(expected(frame), expected(x))
     with pytest.raises(ValueError, match="no column 'b'"):
         expected(frame.rename(columns={"b": "B"}))
@@ -115,6 +116,7 @@ def test_fewer_rows_than_variables_get_an_honest_error(count):
     assert result.spread_error > 0.5 and not result.converged
 
 
+@pytest.mark.slow
 def test_an_output_that_is_only_rounding_has_no_confident_indices():
     x = rows(40)
     indices = fit(x, (x[:, 0] + 0.3) - x[:, 0], inputs=INPUTS, rng=0).sobol()
@@ -170,6 +172,7 @@ def test_a_rounded_level_is_that_level():
     assert result.failed.tolist() == [[0.1]]
 
 
+@pytest.mark.slow
 def test_rows_that_break_the_assumptions_are_warned_of():
     x = rows(160)
     with pytest.warns(UserWarning, match="do not follow the inputs in column 'a'") as caught:
@@ -201,6 +204,7 @@ def test_a_loop_of_suggest_needs_only_its_table():
     assert chosen < plain / 2
 
 
+@pytest.mark.slow
 def test_suggested_points_suit_a_regression_far_better_than_random_ones():
     """Judged by the integrated variance of least squares, for polynomials of total degree 6.
 
@@ -230,6 +234,7 @@ def test_suggest_on_every_backend(run):
     assert np.array_equal(to_host(points), suggest(5, INPUTS, data=(x, model(x)), rng=0))
 
 
+@pytest.mark.slow
 def test_suggest_keeps_away_from_failed_runs():
     x = suggest(30, INPUTS, rng=0)
     for _ in range(3):
@@ -249,6 +254,7 @@ def test_suggest_never_repeats_a_point_of_discrete_inputs():
         suggest(1, inputs, data=(x, x.sum(axis=1)))
 
 
+@pytest.mark.slow
 def test_data_costs_no_budget_and_goes_into_the_fit():
     x, f = rows(80), Recorder(model)
     result = approximate(f, inputs=INPUTS, data=(x, model(x)), max_samples=20, rng=0)

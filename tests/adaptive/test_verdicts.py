@@ -48,6 +48,7 @@ def test_other_runs_stop_early_and_state_their_blind_spot(options):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_feature_on_a_hundredth_of_the_box_is_not_converged_away(seed):
     def f(x):
         return linear(x) + 5 * (x[:, 0] > 0.99)
@@ -56,6 +57,7 @@ def test_a_feature_on_a_hundredth_of_the_box_is_not_converged_away(seed):
     assert not result.converged and abs(result.mean - 1.05) <= result.mean_error
 
 
+@pytest.mark.slow
 def test_a_given_run_that_the_series_misses_counts_against_it():
     x = np.random.default_rng(0).random((60, 2))
 
@@ -114,6 +116,7 @@ def test_a_failed_combination_is_not_called_exact():
 
 
 @pytest.mark.parametrize("inputs", [[stats.poisson(2)] * 2, [stats.randint(0, 9)] * 3])
+@pytest.mark.slow
 def test_no_discrete_point_is_paid_for_twice(inputs):
     f = Recorder(lambda x: np.abs(x[:, 0] - x[:, 1]))
     assert approximate(f, inputs=inputs, max_samples=60, rng=0).samples == distinct(f.points)
@@ -127,6 +130,7 @@ def test_a_count_whose_likely_values_run_out(rate, above):
     assert abs(result.mean - count.sf(above)) <= min(result.mean_error, 1e-3)
 
 
+@pytest.mark.slow
 def test_a_budget_goes_to_unrun_combinations_when_random_points_repeat():
     f, inputs = Recorder(linear), [stats.bernoulli(0.02)] * 10
     assert approximate(f, inputs=inputs, max_samples=200, rng=0).converged
@@ -140,6 +144,7 @@ def test_given_repeats_are_averaged_and_show_their_noise():
     assert np.allclose(result(x[:2]), [0.3, 0.7]) and not result.converged
 
 
+@pytest.mark.slow
 def test_stored_samples_beyond_a_smaller_budget_still_count(tmp_path):
     f = Recorder(lambda x: linear(x) + 5 * (x[:, 0] > 0.96))
     for budget in (100, 24):
@@ -149,6 +154,7 @@ def test_stored_samples_beyond_a_smaller_budget_still_count(tmp_path):
         assert not result.converged and result.samples == budget and f.count == 100
 
 
+@pytest.mark.slow
 def test_a_few_equal_values_vouch_for_nothing():
     x = np.linspace(0.05, 0.95, 12)[:, None]
     results = [gpusft.fit(x[:: 12 // n], np.ones(n), rng=0) for n in (3, 6, 12)]
@@ -159,6 +165,7 @@ def test_a_few_equal_values_vouch_for_nothing():
 
 
 @pytest.mark.parametrize("budget", [4, 6, 9, 14, 25])
+@pytest.mark.slow
 def test_bounds_from_few_points_are_wide(budget):
     def f(x):
         return np.exp(2 * x[:, 0] * x[:, 1]) + np.sin(3 * x[:, 2])
@@ -171,6 +178,7 @@ def test_bounds_from_few_points_are_wide(budget):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_result_is_never_much_worse_than_its_mean(seed):
     def f(x):
         return np.sin(40 * x @ np.arange(1, 7))
@@ -184,6 +192,7 @@ def test_a_result_is_never_much_worse_than_its_mean(seed):
         assert np.std(result(x) - f(x)) < 1.15 * np.std(f(x))
 
 
+@pytest.mark.slow
 def test_a_series_that_its_mean_beats_gives_way_to_it():
     def f(x):
         return np.sign(np.sin(12 * linear(x)))
@@ -195,6 +204,7 @@ def test_a_series_that_its_mean_beats_gives_way_to_it():
         assert flat and all(result.variance == 0 for result in flat)
 
 
+@pytest.mark.slow
 def test_a_prior_that_fails_its_trial_gives_back_the_terms_before_it():
     def f(x):
         return np.cos(2 * np.pi * np.diff(x, axis=1)).sum(axis=1)
@@ -239,6 +249,7 @@ def test_a_checkpoint_that_has_converged_stays_so_for_nothing(f, options, seed, 
         assert first.converged and again.converged and again.samples == first.samples
 
 
+@pytest.mark.slow
 def test_a_converged_checkpoint_needs_no_replay(tmp_path, monkeypatch):
     """Another release, processor or NumPy takes other points."""
     options = {"inputs": [U, stats.norm()], "max_samples": 200, "checkpoint": tmp_path / "run"}
@@ -252,6 +263,7 @@ def test_a_converged_checkpoint_needs_no_replay(tmp_path, monkeypatch):
         assert again.converged and again.samples == first.samples
 
 
+@pytest.mark.slow
 def test_the_log_accounts_for_the_samples_and_is_silent_by_default(caplog, capsys):
     approximate(linear, inputs=[U] * 2, rng=0)
     assert not caplog.records and capsys.readouterr() == ("", "")

@@ -75,6 +75,7 @@ def test_a_series_without_terms_is_zero():
         assert terms(zero.fix({0: 3})) == {} and a.inner(zero) == 0
 
 
+@pytest.mark.slow
 def test_no_verdict_passes_to_what_it_does_not_describe(tmp_path):
     inputs = {"a": stats.lognorm(0.2), "b": ["x", "y"], "c": stats.randint(0, 3)}
     x = gpusft.suggest(30, inputs, rng=0)
@@ -176,6 +177,7 @@ def test_other_domains_and_bases_do_not_mix(other, words):
         ([(0, 1), ["x", "y"]], [(0, 1), {"x": 0.4, "y": 0.6}]),
     ],
 )
+@pytest.mark.slow
 def test_other_distributions_do_not_mix(one, other):
     assert terms(of_inputs(one) - of_inputs(one)) == {}
     with pytest.raises(ValueError, match="do not mix"):

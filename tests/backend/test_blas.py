@@ -61,6 +61,7 @@ def test_overlapping_fits_give_the_threads_back():
 
 
 @pytest.mark.filterwarnings("ignore::gpusft.NotConvergedWarning")
+@pytest.mark.slow
 def test_the_fit_has_one_thread_and_the_model_has_the_users(monkeypatch):
     in_fit, in_model, one_pass = set(), set(), EmpiricalBayes._pass
 

@@ -133,12 +133,14 @@ def test_a_failed_write_never_leads_to_the_code_of_another(change, site):
     assert len(cached(site)) == (1 if change == "source" else 2)
 
 
+@pytest.mark.slow
 def test_kernels_run_where_nothing_can_be_written(site):
     assert python(USE, site, **block_the_cache(site)) == "2.0 compiled"
     assert not cached(site)
 
 
 @posix
+@pytest.mark.slow
 def test_a_child_compiles_for_repeats_and_is_not_needed_again(site):
     assert python(BESIDE, site) == "None 2.0 read True"
     assert python(START + "print(*use(ask()), is_alone())", site) == "2.0 read True"

@@ -126,6 +126,7 @@ def test_an_array_of_any_library_reaches_the_host_and_is_copied_only_if_need_be(
     assert np.shares_memory(found, values) == issubclass(kind, OnTheHost)
 
 
+@pytest.mark.slow
 def test_dask_arrays_reach_the_host_with_their_masks():
     dask = pytest.importorskip("dask.array")
     values = dask.arange(5, chunks=2)

@@ -57,6 +57,7 @@ print([name for name, value in state().items() if value != before[name]])
 """
 
 
+@pytest.mark.slow
 def test_calls_change_no_state_of_the_process():
     done = subprocess.run([sys.executable, "-c", STATE], capture_output=True, text=True, cwd=ROOT)
     assert done.stdout.strip() == "[]", done.stdout + done.stderr
@@ -94,6 +95,7 @@ def test_a_bar_needs_no_working_stream(call, progress, stream, monkeypatch):
 
 
 @pytest.mark.parametrize("terminal", [False, True])
+@pytest.mark.slow
 def test_an_unasked_bar_shows_on_a_terminal_in_its_encoding(terminal, monkeypatch):
     stream = io.TextIOWrapper(io.BytesIO(), "ascii")
     stream.isatty = lambda: terminal

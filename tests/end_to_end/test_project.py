@@ -52,6 +52,7 @@ def imports(path):
             yield from ([*base, *module, alias.name] for alias in node.names)
 
 
+@pytest.mark.slow
 def test_imports_point_down_and_only_the_backend_knows_array_libraries():
     checked = 0
     for path in (ROOT / "gpusft").rglob("*.py"):
@@ -65,6 +66,7 @@ def test_imports_point_down_and_only_the_backend_knows_array_libraries():
     assert checked > 100
 
 
+@pytest.mark.slow
 def test_no_modules_import_each_other_in_a_cycle():
     """Imports that serve only a type checker count too."""
     paths = {

@@ -1,21 +1,30 @@
 """`SurrogateRegressor`."""
 
+from contextlib import suppress
+from unittest import SkipTest
+
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gpusft
 from gpusft.sklearn import SurrogateRegressor
 
 
-@parametrize_with_checks([SurrogateRegressor()])
 @pytest.mark.slow
-def test_the_checks_of_scikit_learn(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("part", range(6))
+def test_the_checks_of_scikit_learn(part):
+    # In 1.6, this import fails beside array-api-compat.
+    from sklearn.utils.estimator_checks import estimator_checks_generator
+
+    checks = [*estimator_checks_generator(SurrogateRegressor())]
+    assert len(checks) > 40
+    for estimator, check in checks[part::6]:
+        with suppress(SkipTest):  # that of array API input, which it does not claim
+            check(estimator)
 
 
 def test_a_pipeline_in_cross_validation():

@@ -7,13 +7,17 @@ import importlib
 from collections import namedtuple
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
 
-from gpusft import SampleError, approximate, fit, sparse_fft, suggest
+import gpusft
+from gpusft import SampleError, approximate, sparse_fft, suggest
+
+fit = partial(gpusft.fit, form="series")  # the forms get the same arrays
 
 INPUTS = {"a": (0, 1), "b": (0, 1)}
 X = np.random.default_rng(0).integers(0, 1025, (24, 2)) / 1024  # exact in every type below
@@ -185,6 +189,7 @@ def test_a_dask_array_is_fitted_and_evaluated_lazily(result):
 
 
 @pytest.mark.parametrize("name", ["nullable", "dict of lists", "list of dicts", "arrow", "dataset"])
+@pytest.mark.slow
 def test_outputs_may_be_a_table(name):
     outputs = TABLES[name](pd.DataFrame({"u": Y, "v": X[:, 0]}))
     assert np.allclose(np.sort(fit(X, outputs, inputs=INPUTS, rng=0).mean), [0.5, 1.5])
@@ -276,6 +281,7 @@ def test_rows_in_another_order_are_warned_of(data):
     assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.slow
 def test_rows_stay_paired_by_position(result):
     y = pd.Series(Y, index=np.arange(24)[::-1])
     with pytest.warns(UserWarning, match="label 0 in x and 23 in y"):

@@ -87,6 +87,7 @@ def test_a_table_of_levels_gives_only_its_own_combinations():
     assert np.allclose(counts / len(x), [0.1, 0.2, 0.3, 0.4], atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_fit_under_its_tables_inputs_has_the_rows_statistics():
     table = ring(300, 1)
     y = table.u**2 + table.v**2

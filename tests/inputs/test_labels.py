@@ -80,6 +80,7 @@ def test_a_label_without_rows_is_a_guess():
     assert high[0] - low[0] < 1e-3 and high[1] - low[1] > 1
 
 
+@pytest.mark.slow
 def test_labels_that_are_numbers_are_never_taken_for_positions():
     inputs = {"t": (0, 1), "grade": ["2", "1", "0"]}
     table = pd.DataFrame({"t": np.linspace(0, 1, 30), "grade": [0, 1, 2] * 10})

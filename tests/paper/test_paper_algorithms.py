@@ -61,6 +61,7 @@ def test_the_extremes_of_every_kind_of_set(algorithm, sft, space):
     assert_same_terms(algorithm(truth, space, len(k), sft=sft, rng=0), truth)
 
 
+@pytest.mark.slow
 def test_the_papers_main_problem():
     truth = problems.random_polynomial(CROSS, 100, rng=0)
     lattice, sft = problems.paper_lattice(), NonequispacedSFT(0.3)
@@ -70,6 +71,7 @@ def test_the_papers_main_problem():
 
 
 @both
+@pytest.mark.slow
 def test_a_bandwidth_near_the_limit(algorithm):
     space = Cube(30, 4)  # its mixed-radix lattice has 2**60 points
     truth = problems.random_polynomial(space, 2, rng=0)
@@ -77,6 +79,7 @@ def test_a_bandwidth_near_the_limit(algorithm):
 
 
 @both
+@pytest.mark.slow
 def test_the_discrete_transform_reads_only_the_lattice_and_its_shifts(algorithm):
     space, size = Cube(2, 3), 10**9 + 7
     truth = problems.random_polynomial(space, 2, rng=0)
@@ -107,6 +110,7 @@ def test_noise_and_terms_that_cancel_on_a_line(algorithm):
     assert 0.6 < result.error < 0.8 and not result.converged and "noise" in result.message
 
 
+@pytest.mark.slow
 def test_ties_for_the_last_place_cost_no_terms():
     spline, sft = problems.BSpline(), NonequispacedSFT(0.1)
     result = gpusft.phase_encoding(
@@ -239,6 +243,7 @@ def test_a_set_that_is_too_wide_is_refused_before_any_search(algorithm, space, m
         algorithm(None, space, 1)
 
 
+@pytest.mark.slow
 def test_a_set_too_large_to_search_gets_a_random_lattice():
     space = gpusft.L1Ball(40, 3)
     truth = problems.random_polynomial(space, 3, rng=0)

@@ -35,6 +35,7 @@ def test_probabilities_of_an_exact_surrogate(result, p):
     assert found.high[0] - found.low[0] < 0.2 * p and found.high[1] < 5 * p  # far from all runs
 
 
+@pytest.mark.slow
 def test_both_sides_and_a_band(result):
     assert holds(result.probability(below=[SUM.ppf(1e-5), stats.chi2(1).ppf(1e-5)]), 1e-5)
     nearly_all = result.probability(below=[SUM.isf(1e-6), stats.chi2(1).isf(1e-6)])
@@ -43,6 +44,7 @@ def test_both_sides_and_a_band(result):
     assert np.allclose(result.probability(above=1, below=2), truth, 0.02)
 
 
+@pytest.mark.slow
 def test_quantiles_of_an_exact_surrogate(result):
     q = np.array([1e-6, 0.01, 0.4, 0.999])
     found, truth = result.quantile(q), np.stack([SUM.ppf(q), stats.chi2(1).ppf(q)], axis=1)
@@ -59,6 +61,7 @@ def test_discrete_outputs_count_a_tie_on_neither_side():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_the_bounds_include_a_poor_surrogates_error(seed):
     """The largest of four uniform numbers, whose kinks no few runs resolve."""
     result = gpusft.approximate(
@@ -80,6 +83,7 @@ def test_what_the_runs_cannot_settle_is_never_a_confident_zero():
 
 
 @pytest.mark.parametrize("noise", [stats.lognorm(1), stats.t(2), stats.norm()])
+@pytest.mark.slow
 def test_noise_of_any_shape_is_in_the_value_and_the_bounds(noise):
     def run(count, rng):
         x = rng.random((count, 2))
@@ -91,6 +95,7 @@ def test_noise_of_any_shape_is_in_the_value_and_the_bounds(noise):
     assert holds(found, 0.01) and 0.001 < found.value < 0.05
 
 
+@pytest.mark.slow
 def test_a_limit_far_beyond_all_rows_has_only_their_word():
     """No row meets the kink, so the fit looks exact."""
     x = np.random.default_rng(0).normal(size=(60, 2)).clip(max=2.2)
@@ -99,6 +104,7 @@ def test_a_limit_far_beyond_all_rows_has_only_their_word():
     assert result.probability(above=3.5).high < 1.1 * stats.norm(0, 2**0.5).sf(3.5)
 
 
+@pytest.mark.slow
 def test_an_untrusted_row_may_be_the_failure():
     x = np.random.default_rng(0).random((120, 2))
     y = np.append(15, x[1:].sum(axis=1))
@@ -107,6 +113,7 @@ def test_an_untrusted_row_may_be_the_failure():
     assert result.probability(above=1.95).high > 2 / 120
 
 
+@pytest.mark.slow
 def test_a_plateau_at_the_limit_is_not_beyond_it():
     result = gpusft.approximate(
         lambda x: np.maximum(x.sum(axis=1) - 1.5, 0),

@@ -31,6 +31,7 @@ def test_intervals_hold_and_follow_the_error(result):
     assert np.mean(high - low) < 25 * np.std(value - smooth(x))
 
 
+@pytest.mark.slow
 def test_each_outputs_interval_holds_its_own_noise():
     rng = np.random.default_rng(0)
     x = rng.random((2400, 3))
@@ -42,6 +43,7 @@ def test_each_outputs_interval_holds_its_own_noise():
     assert (np.abs(held(result, x[400:], y[400:], 0.5) - 0.5) < 0.13).all()
 
 
+@pytest.mark.slow
 def test_a_gap_between_the_rows_gets_a_wide_interval():
     x = np.random.default_rng(0).random((300, 2))
     x = x[np.hypot(*(x - 0.5).T) > 0.35]

@@ -47,6 +47,7 @@ def test_linear_gaussian_models(seed):
     assert abs(result.variance - variance) <= result.variance_error < 0.01 * variance
 
 
+@pytest.mark.slow
 def test_a_product_with_a_proxy_that_the_model_ignores():
     """Iooss and Prieur (2019): f = x₁·x₂, and x₃ is correlated with x₁. No part of it is linear."""
     rho = 0.8
@@ -65,6 +66,7 @@ def test_a_product_with_a_proxy_that_the_model_ignores():
     pyplot.close(figure)
 
 
+@pytest.mark.slow
 def test_another_form_has_its_own_effects_and_not_those_of_its_terms():
     widths = np.array([0.3, 0.5, 0.7])
     result = gpusft.approximate(
@@ -74,6 +76,7 @@ def test_another_form_has_its_own_effects_and_not_those_of_its_terms():
     assert result.form != "series" and np.allclose(result.shapley(), expected, atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_rows_of_a_table_of_levels():
     rng = np.random.default_rng(0)
     a = rng.integers(3, size=200)
@@ -89,6 +92,7 @@ def test_the_rows_of_a_table_of_levels():
     assert np.allclose([result.mean, result.variance], [y.mean(), y.var()], 0.01)
 
 
+@pytest.mark.slow
 def test_a_fit_that_explodes_in_a_far_tail_does_not_decide_the_variance():
     """A term is added that is 0 among the runs, and huge once in a million points."""
     result = gpusft.approximate(

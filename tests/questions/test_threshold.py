@@ -22,6 +22,7 @@ FAILURE = scipy.integrate.quad(
 )[0]
 
 
+@pytest.mark.slow
 def test_it_aims_in_batches_and_stops_when_the_probability_is_settled():
     f = Recorder(margin)
     result = gpusft.approximate(f, inputs=NORMALS, threshold=0, max_samples=150, rng=0)
@@ -48,6 +49,7 @@ def test_separate_ways_to_fail_are_all_found():
     assert low < truth < high and abs(value / truth - 1) < 0.1
 
 
+@pytest.mark.slow
 def test_it_resumes_for_nothing_and_goes_by_an_outputs_name(tmp_path):
     options = {"inputs": NORMALS, "threshold": {"m": 0}, "max_samples": 30, "form": "series"}
     f = Recorder(lambda x: {"other": x[:, 1], "m": margin(x)})
@@ -57,6 +59,7 @@ def test_it_resumes_for_nothing_and_goes_by_an_outputs_name(tmp_path):
     assert (np.abs(margin(f.points)) < 0.1).sum() > 1
 
 
+@pytest.mark.slow
 def test_it_does_not_settle_before_every_label_was_run():
     inputs = [*NORMALS, [f"part {i}" for i in range(24)]]
     f = Recorder(lambda x: 5 + x[:, 0] - x[:, 1] - 4 * (x[:, 2] == 7))

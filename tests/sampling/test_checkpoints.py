@@ -71,6 +71,7 @@ def solve(path):
         partial(gpusft.two_dim_dft, sparsity=5),
     ],
 )
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_with_its_seed(transform, error, path):
     expected = transform(smooth, SPACE, rng=7)
     first, guarded = failing(expected.samples // 3, error)
@@ -102,6 +103,7 @@ def test_tasks_that_finish_beside_a_failure_are_kept(solve):
 
 
 @pytest.mark.filterwarnings("ignore::gpusft.NotConvergedWarning")
+@pytest.mark.slow
 def test_higher_goals_build_on_all_earlier_samples(solve):
     paid, errors = 0, []
     for goal in ({"rtol": 1e-2}, {"rtol": 1e-9}, {"max_samples": 900}, {"max_samples": 2000}):
@@ -128,6 +130,7 @@ def test_a_smaller_budget_measures_its_error_without_fresh_points(solve):
     assert result.samples == 25 and 0 < result.error < 2
 
 
+@pytest.mark.slow
 def test_a_new_goal_after_an_interruption(solve):
     first, guarded = failing(200)
     with pytest.raises(RuntimeError):
@@ -175,6 +178,7 @@ with contextlib.suppress(EOFError):
     assert_same_terms(result, LONG(smooth), 1e-12)
 
 
+@pytest.mark.slow
 def test_a_full_disk_costs_only_the_sample_that_was_being_written(solve, path):
     script = f"""
 import resource
@@ -261,6 +265,7 @@ def test_a_checkpoint_in_use_is_refused(solve, path):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.slow
 def test_a_forked_worker_does_not_hold_the_lock(solve):
     children, (ready, announce) = [], os.pipe()
 
@@ -344,6 +349,7 @@ def test_an_integer_gives_the_seed_that_the_releases_stored(monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{"inputs": [(0, 1)] * 3}, {"space": SPACE}])
+@pytest.mark.slow
 def test_a_numpy_with_other_draws_resumes_a_search(options, path, monkeypatch):
     solve = partial(gpusft.approximate, max_samples=40, rng=5, checkpoint=path, **options)
     expected = solve(smooth)

@@ -61,6 +61,7 @@ def claimed(text):
 
 
 @pytest.mark.parametrize("bits", [1, 0x80])
+@pytest.mark.slow
 def test_a_flip_in_any_byte_is_told_with_its_cost(path, whole, bits):
     exact = 0
     for at in [*range(START - 4), *range(START, len(whole))]:
@@ -73,6 +74,7 @@ def test_a_flip_in_any_byte_is_told_with_its_cost(path, whole, bits):
     assert exact > 0.8 * len(whole)
 
 
+@pytest.mark.slow
 def test_a_cut_at_any_byte_is_no_damage(path, whole):
     ends = [*starts(whole)[-2:], len(whole)]
     for cut in range(len(whole)):

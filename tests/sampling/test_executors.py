@@ -47,6 +47,7 @@ def check_all(executor):
     assert gpusft.sparse_fft(tone, 1, bandwidth=99, executor=executor).frequencies.tolist() == [[5]]
 
 
+@pytest.mark.slow
 def test_threads():
     with ThreadPoolExecutor(3) as pool:
         check_all(pool)

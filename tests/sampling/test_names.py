@@ -35,6 +35,7 @@ def test_values_go_by_their_names(how):
     assert found == pytest.approx({"sum": 0.9, "$gap$": 0.4})
 
 
+@pytest.mark.slow
 def test_names_reach_tables_plots_and_files(tmp_path):
     x = np.random.default_rng(0).random((30, 2))
     gpusft.fit(x, pd.DataFrame(named(x)), inputs=OPTIONS["inputs"], form="series").save(
@@ -54,6 +55,7 @@ def test_names_reach_tables_plots_and_files(tmp_path):
         result.probability(above={"gap": 1.5})
 
 
+@pytest.mark.slow
 def test_a_checkpoint_keeps_the_names_and_their_columns(tmp_path):
     options = OPTIONS | {"checkpoint": tmp_path / "a", "max_samples": 15}
     gpusft.approximate(lambda x: named(np.exp(x)), **options)

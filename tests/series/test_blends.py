@@ -99,6 +99,7 @@ def product():
     return gpusft.approximate(lambda x: x[:, :7].prod(axis=1), inputs=inputs, max_samples=60, rng=0)
 
 
+@pytest.mark.slow
 def test_the_moments_hold_their_bounds_although_the_surrogate_is_exact():
     result, mean = product(), 2 * np.exp(WIDTHS @ WIDTHS / 2)
     variance = mean**2 * np.expm1(WIDTHS @ WIDTHS)
@@ -109,6 +110,7 @@ def test_the_moments_hold_their_bounds_although_the_surrogate_is_exact():
 
 
 @pytest.mark.parametrize("groups", [None, {"a": [0, 1], "b": [1, 2, 3], "c": [6]}])
+@pytest.mark.slow
 def test_the_indices_hold_their_bounds(groups):
     indices, logs = product().sobol(groups), np.append(WIDTHS**2, [0, 0])
     own = logs if groups is None else np.array([logs[group].sum() for group in groups.values()])
@@ -120,6 +122,7 @@ def test_the_indices_hold_their_bounds(groups):
     assert indices.total[6 if groups is None else 2] == 0
 
 
+@pytest.mark.slow
 def test_it_saves_without_pickle_and_loses_nothing(tmp_path):
     result, x = product(), 1 + np.random.default_rng(0).random((5, 8))
     result.save(tmp_path / "a.npz")
@@ -131,6 +134,7 @@ def test_it_saves_without_pickle_and_loses_nothing(tmp_path):
         assert np.array_equal(copy.sobol().total_bounds, result.sobol().total_bounds)
 
 
+@pytest.mark.slow
 def test_the_plot_shows_the_blends_indices():
     figure = (result := by_hand()).plot(1)
     axes = next(axes for axes in figure.axes if axes.get_title().startswith("Sobol"))
@@ -164,6 +168,7 @@ def test_a_damaged_blend_is_reported(change, tmp_path):
 
 
 @pytest.mark.parametrize("first", [stats.lognorm(2), stats.pareto(2.5), stats.pareto(1.5)])
+@pytest.mark.slow
 def test_the_bound_on_the_variance_allows_for_heavy_tails(first):
     inputs = [first, (1, 2)]
     result = gpusft.approximate(

@@ -169,6 +169,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     assert [p.read_bytes() for p in tmp_path.iterdir()] == [b"old"]
 
 
+@pytest.mark.slow
 def test_damage_is_reported_or_harmless(tmp_path):
     whole, path = (DATA / "result-v1.npz").read_bytes(), tmp_path / "a.npz"
     intact, refused = gpusft.load(DATA / "result-v1.npz"), 0

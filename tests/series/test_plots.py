@@ -36,6 +36,7 @@ def result_of(domain, k, c, **record):
     return with_record(series, Record(100, 0.05, False, "", **{"spread_error": 0.05} | record))
 
 
+@pytest.mark.slow
 def test_a_run_shows_its_coefficients_bounds_and_history():
     result = gpusft.approximate(
         lambda x: np.abs(x - 0.3) @ [1, 2],
@@ -54,6 +55,7 @@ def test_a_run_shows_its_coefficients_bounds_and_history():
 
 
 @pytest.mark.parametrize("start", [1, 60])
+@pytest.mark.slow
 def test_short_and_long_histories_draw_and_the_figure_pickles(start):
     result = result_of(Domain(2), [[1, 0]], [1], history=[[start, np.inf], [80, 0]])
     axes = panels(result)["Error against samples"]
@@ -77,6 +79,7 @@ def test_main_effects_are_conditional_means_on_a_box():
         assert tuple(real.get_xdata()[[0, -1]]) == bounds[ell]
 
 
+@pytest.mark.slow
 def test_main_effects_of_every_kind_of_input_after_loading(tmp_path):
     inputs = {
         "gap": (1, 3), "load": stats.gumbel_r(5e4, 6e3), "wear": stats.lognorm(2),
@@ -112,6 +115,7 @@ def test_one_variable_has_a_spectrum():
     assert sorted(k) == [-44, 44] and np.allclose(sizes, 1.5) and "Sobol indices" not in found
 
 
+@pytest.mark.slow
 def test_held_out_values_and_many_outputs():
     truth = np.random.default_rng(0).normal(size=(40, 3))
     c, held_out = [[3, 0, 0], [0, 4, 0], [0, 0, 0]], (truth, truth + 0.1)
@@ -130,6 +134,7 @@ def test_held_out_values_and_many_outputs():
         result.plot(3)
 
 
+@pytest.mark.slow
 def test_many_inputs_show_the_largest():
     found = panels(FourierSeries(np.eye(100, dtype=int), np.arange(100.0)))
     assert found["Sobol indices"].get_xticklabels()[0].get_text() == "99"
@@ -144,6 +149,7 @@ def test_constants(dim, c):
     assert dim == 1 or not found["input 0"].lines[0].get_ydata().any()
 
 
+@pytest.mark.slow
 def test_names_stay_text():
     names = [r"$\broken{$", "_a_b", "x<y & z", "Größe θ"]
     domain = Domain.of_inputs(dict.fromkeys(names, (0, 1)))

@@ -93,6 +93,7 @@ def test_sizes_in_closed_form():
     assert Box([-(2**62)], [2**62]).size == 2**63 + 1
 
 
+@pytest.mark.slow
 def test_a_cross_too_intricate_to_count_still_serves():
     space = HyperbolicCross(40, 4001, weights=1 + np.random.default_rng(0).random(40))
     with pytest.raises(OverflowError, match="too intricate"):

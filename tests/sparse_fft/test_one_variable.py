@@ -80,6 +80,7 @@ def test_rtol_judges_a_function():
         assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.slow
 def test_single_precision_is_noticed_through_an_executor_and_a_checkpoint(tmp_path):
     f = Counted(tones(2, 10**4), np.complex64)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

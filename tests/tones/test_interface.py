@@ -104,6 +104,7 @@ def test_the_table_has_a_row_for_each_tone():
     assert find_tones(batch()[1]).to_frame().index.names == ["row_0", "row_1", "tone"]
 
 
+@pytest.mark.slow
 def test_plots():
     bins, a = batch()
     tones = find_tones(a, rate=200)

@@ -60,6 +60,7 @@ def test_a_tone_too_faint_for_the_segments_is_sought_in_the_whole_row_or_else_bo
     assert len(tones.frequencies) == 0 and 0.02 < hidden < 0.5
 
 
+@pytest.mark.slow
 def test_a_fading_tone_a_trend_and_gaps():
     u = np.arange(M) / M
     a = np.exp(-3 * u) * wave(50_000.3, length=M) + 0.1 * wave(700_000.9, length=M) + 5 * u

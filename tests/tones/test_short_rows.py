@@ -162,6 +162,7 @@ GAPS = {
 }
 
 
+@pytest.mark.slow
 def test_gaps(run, backend):
     a = wave(500.3) + 0.5 * wave(700.9) + 0.02 * wave(100.2) + 7 + 0.01 * noise((len(GAPS) + 1, N))
     a[:-1][np.array(list(GAPS.values()))] = np.nan
@@ -213,6 +214,7 @@ def test_an_outlier_is_named():
     assert "A single entry makes much of the error" in in_bins(a).message
 
 
+@pytest.mark.slow
 def test_a_short_row_of_red_noise_mostly_has_no_tone():
     a = scipy.signal.lfilter([1], [1, -0.9], noise((300, 150)))[:, 100:]
     assert (in_bins(a).amplitudes > 0).any(axis=1).mean() < 0.5  # 0.86 against white noise

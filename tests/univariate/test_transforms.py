@@ -236,6 +236,7 @@ def test_the_default_memory_cap_holds_for_a_long_vector(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_short_pulse_in_zeros_is_not_recovered(seed):
     a = np.zeros(2**24, np.int8)
     a[1_234_567:1_234_571] = 1

@@ -121,6 +121,7 @@ def test_more_terms_than_a_line_has_buckets():
     assert result.samples < a.size / 20
 
 
+@pytest.mark.slow
 def test_every_backend_finds_the_terms(run, backend):
     k, c = STRUCTURES["comb"][1]
     a = array((4096, 2048), k * [4, 2], c) + array((4096, 2048), *scattered((4096, 2048), 5))

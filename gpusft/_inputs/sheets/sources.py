@@ -75,8 +75,8 @@ def of_text(data: bytes, decimal: str | None) -> list[Source]:
     found = (
         [told[1]] if told else [mark for mark in _SEPARATORS if mark in text[: 4 * _LONGEST_LINE]]
     )
-    if decimal and decimal in found and not told and '"' not in text:  # it cannot be the separator too
-        found.remove(decimal)
+    if decimal and decimal in found and not told and '"' not in text:
+        found.remove(decimal)  # it cannot be the separator too
     data = (re.sub("^[^\r\n]*", "", text, count=1) if told else text).encode(errors="replace")
     sources = [
         Source(
