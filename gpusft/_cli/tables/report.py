@@ -101,14 +101,15 @@ def _of_output(name: str, own: dict[str, Any], doubtful: bool) -> list[str]:
     margin = f" ± {own['mean_error']:.2g}" * bounded
     moments = f"The mean is {mean:.{digits}g}{margin}, and the standard deviation {deviation:.3g}."
     if own["spread_error"] >= _VERDICTS[1][0]:
-        moments += " That and the shares leave out what the fit misses; the quantiles include it."
+        moments += " These and the shares leave out what the fit misses; the quantiles include it."
     if not bounded and math.isfinite(own["spread_error"]):
-        cause = (
-            "the fit is poor" if own["spread_error"] >= _VERDICTS[2][0]
-            else "some rows are doubtful" if doubtful
-            else "the rows leave much of the assumed inputs empty"
-        )  # fmt: skip
-        moments += f" These figures have no bounds, as {cause}. Take them as a guess."
+        causes = ["the rows leave much of the assumed inputs empty"]
+        causes += ["the fit is poor"] * (own["spread_error"] >= _VERDICTS[1][0])
+        causes += ["some rows are doubtful"] * doubtful
+        moments += (
+            " The moments and shares have no bounds, so take them as a guess. That happens if "
+            f"{', or '.join(causes)}."
+        )
     quantiles = [["quantile", "value", "bounds"]]
     for share, estimate in own["quantiles"].items():
         value, low, high = (f"{number:.{digits}g}" for number in estimate.values())
