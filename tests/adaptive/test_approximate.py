@@ -151,6 +151,7 @@ def test_a_prior_with_no_shell_in_the_set():
     assert not result.converged and result.error > 0.5
 
 
+@pytest.mark.slow
 def test_a_cluster_far_from_the_origin():
     def f(x):
         return np.exp(np.cos(2 * np.pi * x[:, :2]).sum(axis=1) + 2j * np.pi * (x @ [200, -300, 7]))
@@ -192,6 +193,7 @@ def test_the_budget_is_never_exceeded(budget):
         (problems.random_polynomial(Cube(10, 33), 30, rng=0), "outside the set"),
     ],
 )
+@pytest.mark.slow
 def test_without_a_budget_it_ends_and_says_why(f, reason):
     result = approximate(plain(f), CROSS, rng=0)
     assert not result.converged and result.samples < 10**5

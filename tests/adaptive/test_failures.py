@@ -36,6 +36,7 @@ def test_without_it_the_error_names_the_point_and_the_remedy():
         approximate(fragile(smooth), inputs=SQUARE, rng=0)
 
 
+@pytest.mark.slow
 def test_failed_points_are_counted_listed_and_left_out(run):
     f = fragile(smooth, lambda x: crashes(x, 0.15))
     with pytest.warns(UserWarning, match=r"\d+ of \d+ runs failed") as caught:
@@ -106,6 +107,7 @@ def test_a_failed_point_is_paid_for_once(options, tmp_path):
         approximate(smooth, **(options | {"failures": "raise"}), max_samples=70)
 
 
+@pytest.mark.slow
 def test_one_nan_stands_for_all_outputs_also_at_the_first_point():
     calls = iter(range(10**6))
 

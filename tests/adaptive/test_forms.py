@@ -96,11 +96,13 @@ def test_a_polynomial_stays_a_series(noise):
         {"domain": WIDE, "periodic": False},
     ],
 )
+@pytest.mark.slow
 def test_calls_that_ask_for_a_series_get_one(options):
     result, x = approximate(powers, max_samples=30, rng=0, **options), 1 + points(5, 4)
     assert result.form == "series" and np.array_equal(result.to_series()(x), result(x))
 
 
+@pytest.mark.slow
 def test_complex_values_get_a_series():
     result = approximate(lambda x: 1j * powers(x), inputs=WIDE, max_samples=30, rng=0)
     assert result.form == "series" and result([2, 2, 2, 2]).imag > 0
@@ -210,6 +212,7 @@ def test_a_column_stays_tame_between_its_levels():
 
 
 @pytest.mark.parametrize("form", ["auto", "series"])
+@pytest.mark.slow
 def test_a_factorial_gets_no_term_that_it_cannot_tell_from_another(form):
     x = np.array(list(itertools.product([0.0, 1], [0, 1], [0, 0.5, 1], [0, 1], [0, 1])))
     x = np.column_stack([x, 7 - 3 * x[:, 0]])
@@ -217,12 +220,14 @@ def test_a_factorial_gets_no_term_that_it_cannot_tell_from_another(form):
     assert np.isclose(result.mean, 2 + 3 / 4 + 1 / 3) and len(result.coefficients) == 7
 
 
+@pytest.mark.slow
 def test_a_polynomial_that_logarithms_find_first_is_returned_as_a_series():
     result = approximate(lambda x: x.prod(axis=1), inputs=[(1, 2)] * 6, max_samples=40, rng=0)
     assert result.form == "series" and len(result.coefficients) == 64
     assert abs(result.mean - 1.5**6) < 1e-12
 
 
+@pytest.mark.slow
 def test_an_exact_logarithm_holds_far_above_its_samples():
     result = approximate(
         lambda x: x[:, 1] / x[:, 0], inputs=[(1e-6, 1), (1, 2)], max_samples=40, rng=0

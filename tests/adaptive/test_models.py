@@ -29,6 +29,7 @@ def test_borehole():
     assert np.abs(result.sobol().total - models.borehole_totals()).max() <= 1e-4
 
 
+@pytest.mark.slow
 def test_mixed_variables_and_many_outputs_on_every_backend(run):
     def truth(x):
         backend = backend_of(x)

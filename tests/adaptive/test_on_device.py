@@ -46,6 +46,7 @@ def test_scattered_terms_are_found_where_the_buckets_lie(outputs, places, run):
     assert np.allclose(result.coefficients[found], truth.coefficients[expected], 0, 1e-12)
 
 
+@pytest.mark.slow
 def test_real_chebyshev_terms_in_noise_are_found_there_too(places, run):
     k, waves = [[13, 0, 29], [-13, 0, 29], [0, 31, 24], [0, 0, 0]], [True, False, False]
     truth = gpusft.FourierSeries(k, [1j, -1j, 2, 5], periodic=waves)

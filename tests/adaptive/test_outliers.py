@@ -115,6 +115,7 @@ def test_a_row_that_the_surrogate_predicts_is_taken_back():
     assert len(result.outliers) == 0 and "left out" not in result.message
 
 
+@pytest.mark.slow
 def test_approximate_runs_a_wild_row_again():
     y, f = smooth(x := points(50)), Recorder(smooth)
     y[7], y[30:35] = 40, -9999

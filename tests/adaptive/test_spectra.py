@@ -61,11 +61,13 @@ def coefficient(x):
         pytest.param(oblique, 3, 12_000, marks=slow),
     ],
 )
+@pytest.mark.slow
 def test_high_frequencies_need_no_set(f, dim, most):
     result = approximate(f, domain=[UNIT] * dim, rtol=1e-8, max_samples=most, rng=0)
     assert result.converged and true_error(result, f, uniform([UNIT] * dim)) < 3e-8
 
 
+@pytest.mark.slow
 def test_noise_is_not_taken_for_high_frequencies(caplog):
     truth = problems.random_polynomial(gpusft.Cube(3, 41), 60, rng=0)
     with caplog.at_level(logging.DEBUG, "gpusft"):
@@ -82,6 +84,7 @@ def test_noise_is_not_taken_for_high_frequencies(caplog):
         pytest.param(lambda x: np.sin(40 * x[:, 0] + 30 * x[:, 1]), 2, 12_000, marks=slow),
     ],
 )
+@pytest.mark.slow
 def test_a_dense_band_takes_a_few_samples_for_each_term(f, dim, most):
     domain = [BOTH_SIDES] * dim
     result = approximate(f, domain=domain, periodic=False, rtol=1e-8, max_samples=most, rng=0)

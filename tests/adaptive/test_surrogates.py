@@ -20,6 +20,7 @@ def spread_error(result, f, x):
     return np.sqrt(np.mean(np.abs(result(x) - f(x)) ** 2, axis=0)) / np.std(f(x), axis=0)
 
 
+@pytest.mark.slow
 def test_moments_and_indices_follow_the_distributions():
     inputs = {
         "a": stats.norm(2, 3), "b": stats.lognorm(0.25), "n": stats.randint(1, 4),

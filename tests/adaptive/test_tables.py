@@ -103,6 +103,7 @@ GRID = np.random.default_rng(0).integers(0, 9, (24, 2))
     ],
     ids=["lists", "float32", "one column", "a vector", "repeats", "a constant column", "nullable"],
 )  # fmt: skip
+@pytest.mark.slow
 def test_awkward_tables_work(x):
     points = np.asarray(x, float).reshape(len(x), -1)
     result = fit(x, (3 * points[:, 0] - 1).astype(int), rng=0)
@@ -187,6 +188,7 @@ def test_rows_that_break_the_assumptions_are_warned_of():
         assert "independent" in result.message
 
 
+@pytest.mark.slow
 def test_a_factorial_table_is_warned_of():
     x = np.indices((3, 3, 3)).reshape(3, -1).T / 2
     with pytest.warns(UserWarning, match="do not follow the inputs in columns 0, 1, 2"):
@@ -282,6 +284,7 @@ def test_the_output_among_the_columns_is_refused():
             fit(table, y)
 
 
+@pytest.mark.slow
 def test_scattered_terms_are_found_in_a_set_that_is_small_enough_to_test_whole():
     space, x = gpusft.Cube(1, 1001), np.random.default_rng(0).random((100, 1))
     truth = gpusft.problems.random_polynomial(space, 4, rng=0)

@@ -124,6 +124,7 @@ def test_no_discrete_point_is_paid_for_twice(inputs):
 
 
 @pytest.mark.parametrize(("rate", "above"), [(0.5, 0), (3, 4)])
+@pytest.mark.slow
 def test_a_count_whose_likely_values_run_out(rate, above):
     count = stats.poisson(rate)
     result = approximate(lambda x: 1.0 * (x[:, 0] > above), inputs=[count], max_samples=100, rng=0)

@@ -226,6 +226,7 @@ def test_what_has_no_meaning_is_refused(operation, kind, words):
 
 
 @pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.slow
 def test_a_product_beyond_the_memory_is_refused_before_it_fills_it(periodic, monkeypatch):
     monkeypatch.setattr("gpusft._series.algebra.products.available_memory", lambda: 2**32)
     k = np.random.default_rng(0).integers(0, 30, (50_000, 8))

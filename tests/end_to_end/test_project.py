@@ -107,6 +107,7 @@ def underscore_members(layer):
 OF_OTHER_LIBRARIES = {"_replace", "_exit", "_reduce", "_rebuild"}  # NamedTuple, os, and Numba twice
 
 
+@pytest.mark.slow
 def test_no_layer_reads_the_underscore_members_of_another():
     foreign, checked = {}, 0
     for layer in HEIGHT:
@@ -143,6 +144,7 @@ def test_every_transform_spells_out_the_run_options(name):
     assert (unset | {"backend": "numpy", "vectorized": True}).items() <= options.items()
 
 
+@pytest.mark.slow
 def test_importing_loads_no_extra():
     loaded = python("-c", "import gpusft, sys; print(*sys.modules)", cwd=ROOT).split()
     extras = {"cupy", "torch", "matplotlib", "dask", "distributed", "skfem", "pandas", "sklearn"}
@@ -179,6 +181,7 @@ def example(name, *arguments, **options):
     return python(ROOT / "examples" / f"{name}.py", *arguments, **options)
 
 
+@pytest.mark.slow
 def test_example_quick_start():
     assert "mean 2.000000, variance 0.531250" in example("quick_start")
 
@@ -235,6 +238,7 @@ def test_example_gpu(capsys):
     assert output.count("5 terms in 10 variables") == 2 and float(output.split()[-1]) < 1e-10
 
 
+@pytest.mark.slow
 def test_example_typed():
     assert example("typed").count("converged: True, largest input: 1") == 5
 

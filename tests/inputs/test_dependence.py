@@ -96,6 +96,7 @@ def test_a_fit_under_its_tables_inputs_has_the_rows_statistics():
     assert "Inputs.from_table" in gpusft.fit(table[["u", "v"]], y, form="series", rng=0).message
 
 
+@pytest.mark.slow
 def test_runs_follow_the_dependence_and_a_checkpoint_knows_it(tmp_path):
     def joint(rho):
         return gpusft.Inputs([stats.norm(), stats.norm()], {(0, 1): rho})

@@ -189,6 +189,7 @@ def test_the_first_degree_standardises_at_any_size_and_scale(distribution):
     assert np.allclose(table(domain, x, 1)[1], [0, 1], rtol=0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_heavy_discrete_tail_has_finite_moments():
     domain, values = Domain.of_inputs([stats.zipf(4)]), np.arange(1, 200_000)
     p = table(domain, values, 2)
@@ -347,6 +348,7 @@ def test_a_logarithm_has_a_value_at_its_end_and_none_beyond():
     assert np.allclose(series([1, 0, -1]), [0, -8.3, np.nan], equal_nan=True)
 
 
+@pytest.mark.slow
 def test_saved_series_need_no_distribution_and_give_the_same_bits(tmp_path):
     class Local(Student3):  # pickle cannot name this class
         pass
@@ -370,6 +372,7 @@ def test_periodic_inputs_keep_their_names_in_a_file(tmp_path):
     assert loaded.names == ("θ",) and np.isclose(loaded(0.5), 1j)
 
 
+@pytest.mark.slow
 def test_names_label_the_bars_as_plain_text():
     names = [*list(INPUTS)[:6], r"$\broken{$"]
     domain = Domain.of_inputs(dict(zip(names, INPUTS.values(), strict=True)), ["angle"])

@@ -51,6 +51,7 @@ def test_an_unknown_label_is_named(result, alloy):
 
 
 @pytest.mark.parametrize("form", ["series", "auto"])
+@pytest.mark.slow
 def test_the_order_of_the_labels_has_no_effect(form):
     orders = list(STIFFNESS), ["zinc", "=lead", "steel", "$brass$"]
     (first, x), (second, other) = (solved(order, max_samples=40, form=form) for order in orders)
@@ -61,6 +62,7 @@ def test_the_order_of_the_labels_has_no_effect(form):
     assert np.allclose(first.predict(points), second.predict(points), 1e-7)
 
 
+@pytest.mark.slow
 def test_fit_takes_columns_of_text():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"alloy": rng.choice(list(STIFFNESS), 60), "t": rng.random(60)})
@@ -71,6 +73,7 @@ def test_fit_takes_columns_of_text():
         gpusft.fit(table.assign(note=[f"run {i}" for i in range(60)]), y)
 
 
+@pytest.mark.slow
 def test_a_label_without_rows_is_a_guess():
     table = pd.DataFrame({"t": np.linspace(0, 1, 30), "mode": ["a", "b"] * 15})
     inputs = {"t": (0, 1), "mode": pd.Series(["a", "b"] * 9 + ["c"]).value_counts(normalize=True)}
@@ -101,6 +104,7 @@ def test_suggest_spreads_its_points_over_the_labels():
     assert np.bincount(x[:, 0].astype(int)).tolist() == [5] * 4
 
 
+@pytest.mark.slow
 def test_a_plot_shows_the_labels_as_text(result):
     figure = result.plot()
     figure.canvas.draw()

@@ -120,6 +120,7 @@ def test_corollaries(corollary, seed):
     assert distance(terms(result), terms(inside) | terms(outside)) <= bound < 0.4
 
 
+@pytest.mark.slow
 def test_theorem_1_beside_a_long_tail_of_tiny_terms():
     c, s = np.r_[1, 9e-8, [3e-9] * 198], 50
     truth = FourierSeries(np.arange(200)[:, None], c)

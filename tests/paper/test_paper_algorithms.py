@@ -129,6 +129,7 @@ def test_frequencies_outside_the_set_are_left_out(algorithm):
 
 
 @pytest.mark.parametrize("max_memory", [2**21, 2**23])
+@pytest.mark.slow
 def test_the_memory_cap_is_kept_and_changes_nothing(max_memory):
     space = Cube(4, 33)
     truth = problems.random_polynomial(space, 2, rng=0)

@@ -29,6 +29,7 @@ def result():
 
 
 @pytest.mark.parametrize("p", [0.3, 1e-3, 1e-8])
+@pytest.mark.slow
 def test_probabilities_of_an_exact_surrogate(result, p):
     found = result.probability(above=[SUM.isf(p), stats.chi2(1).isf(p)])
     assert holds(found, p) and np.allclose(found.value, p, 0.03, 0)
@@ -72,6 +73,7 @@ def test_the_bounds_include_a_poor_surrogates_error(seed):
     assert holds(result.probability(below=0.3), 0.3**4)
 
 
+@pytest.mark.slow
 def test_what_the_runs_cannot_settle_is_never_a_confident_zero():
     """No run meets the spike."""
     result = gpusft.approximate(

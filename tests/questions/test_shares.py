@@ -31,6 +31,7 @@ def test_independent_inputs_share_their_interactions_alike():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_linear_gaussian_models(seed):
     rng = np.random.default_rng(seed)
     c, slopes = np.corrcoef(rng.normal(size=(4, 6))), rng.normal(size=4)

@@ -73,6 +73,7 @@ def test_it_does_not_settle_before_every_label_was_run():
     assert low < (23 * stats.norm.sf(5 / 2**0.5) + stats.norm.sf(2**-0.5)) / 24 < high
 
 
+@pytest.mark.slow
 def test_suggest_aims_too():
     x = gpusft.suggest(20, NORMALS, threshold=0, rng=0)
     for _ in range(2):
@@ -83,6 +84,7 @@ def test_suggest_aims_too():
 
 @pytest.mark.parametrize("threshold", [None, 0])
 @pytest.mark.parametrize("runs", [0, 20])
+@pytest.mark.slow
 def test_pending_points_are_neither_repeated_nor_crowded(threshold, runs):
     x = gpusft.Inputs(NORMALS).sample(runs, rng=0)
     options = {"data": (x, margin(x)), "threshold": threshold, "rng": 0}

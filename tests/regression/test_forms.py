@@ -87,6 +87,7 @@ def test_a_process_finds_the_input_that_matters():
     assert np.abs(values(fitted, new) - np.sin(12 * new[:, 1:2])).mean() < 1e-3
 
 
+@pytest.mark.slow
 def test_the_turn_finds_a_ridge():
     terrain, direction = Terrain(Domain.of_inputs([(0, 1)] * 6)), np.arange(1, 7) / 91**0.5
     x, new, frame = points(70, 6), points(500, 6, 1), terrain.frames[0]

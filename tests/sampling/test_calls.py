@@ -98,6 +98,7 @@ def test_a_full_card_costs_no_sample(cupy, limit_memory):
     assert 100 < max(sizes) < 2**23 / 8000 and sum(sizes) == result.samples
 
 
+@pytest.mark.slow
 def test_numbers_and_device_scalars_in_one_list(run):
     solve = partial(gpusft.approximate, space=SPACE, max_samples=40, vectorized=False, rng=0)
     expected = solve(lambda x: np.array([1.0, float(x[1])]), **run)

@@ -94,6 +94,7 @@ def test_on_every_backend_and_with_on_lattices(solve, run):
     assert_same_terms(solve(Spent(), **run), truth)
 
 
+@pytest.mark.slow
 def test_tasks_that_finish_beside_a_failure_are_kept(solve):
     first, guarded = failing(100)
     with ThreadPoolExecutor(4) as pool, pytest.raises(RuntimeError):
@@ -123,6 +124,7 @@ def test_a_run_that_gave_up_does_not_start_to_pay_anew(path):
     assert counts[-1] < 1.3 * counts[0]
 
 
+@pytest.mark.slow
 def test_a_smaller_budget_measures_its_error_without_fresh_points(solve):
     with pytest.raises(RuntimeError):
         solve(failing(30)[1], periodic=False, vectorized=False)
@@ -232,6 +234,7 @@ def test_torn_and_damaged_writes_cost_only_their_own_samples(solve, path):
         ("rng", {"rng": 1}),
     ],
 )
+@pytest.mark.slow
 def test_another_problem_is_refused_and_left_untouched(solve, path, word, change):
     solve(smooth, rng=0)
     path.write_bytes(before := path.read_bytes() + b"torn")
@@ -253,6 +256,7 @@ def test_other_files_are_refused_and_left_untouched(solve, path, content, word):
     assert path.read_bytes() == content
 
 
+@pytest.mark.slow
 def test_a_checkpoint_in_use_is_refused(solve, path):
     def f(x):
         before = path.read_bytes()
@@ -403,6 +407,7 @@ def test_a_default_that_depends_on_the_memory_comes_from_the_file(path):
     assert solve(Counter(tone, 0), checkpoint=path).samples == expected.samples
 
 
+@pytest.mark.slow
 def test_a_finished_search_of_one_variable_is_free_under_another_memory(tmp_path):
     for seed in range(16):
         options = {"sparsity": 40, "bandwidth": 5000, "checkpoint": tmp_path / str(seed)}
@@ -436,6 +441,7 @@ def test_read_samples_gives_the_very_points_that_f_got(transform, path):
     np.testing.assert_allclose(y, x @ [1, 2, 3], atol=1e-14)
 
 
+@pytest.mark.slow
 def test_read_samples_of_many_outputs_while_the_run_goes_on(solve, path):
     seen = []
 
@@ -455,6 +461,7 @@ def test_a_lattice_takes_no_room_beyond_its_values(path):
     assert path.stat().st_size < 1.01 * 16 * result.samples
 
 
+@pytest.mark.slow
 def test_read_samples_refuses(solve, path, monkeypatch):
     with pytest.raises(FileNotFoundError):
         gpusft.read_samples(path)

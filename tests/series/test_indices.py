@@ -35,6 +35,7 @@ def holds(bounds, truth):
 
 
 @pytest.mark.parametrize("known", ["spread_error", "error"])
+@pytest.mark.slow
 def test_bounds_hold_for_any_function_within_the_safety_factor(known):
     rng = np.random.default_rng(0)
     for _ in range(150):

@@ -103,6 +103,7 @@ def test_main_effects_of_every_kind_of_input_after_loading(tmp_path):
     assert found["wear"].get_xscale() == "log" and "g" not in found
 
 
+@pytest.mark.slow
 def test_a_fast_wave_is_not_aliased():
     series = FourierSeries([[10**6, 0], [-(10**6), 0]], [0.5, 0.5])
     x, change = panels(series)["input 0"].lines[0].get_data()
@@ -142,6 +143,7 @@ def test_many_inputs_show_the_largest():
 
 
 @pytest.mark.parametrize(("dim", "c"), [(1, []), (2, []), (2, [5.0])])
+@pytest.mark.slow
 def test_constants(dim, c):
     k, held_out = np.zeros((len(c), dim), int), [np.full(9, sum(c))] * 2
     found = panels(result_of(Domain(dim), k, c, held_out=held_out))

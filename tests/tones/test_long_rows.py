@@ -28,6 +28,7 @@ class Computed:
 
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(("db", "within"), [(np.inf, 1e-6), (20, 0.01)])
+@pytest.mark.slow
 def test_twenty_tones_from_a_five_hundredth_of_the_entries(db, within, real):
     for seed in range(3):
         (bins,), (c,) = spread(1, 20, 2**25, real, seed)

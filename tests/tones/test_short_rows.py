@@ -47,6 +47,7 @@ def test_errors_reach_the_bound_and_are_stated_truly(db, real):
 
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("length", [8, 13, 40, 128, 200, 1000])
+@pytest.mark.slow
 def test_white_noise_seldom_has_a_tone(length, real):
     tones = in_bins(noise((1500, length), real))
     assert (tones.amplitudes > 0).any(axis=1).mean() <= 0.01
@@ -65,6 +66,7 @@ COLOURS = {
 
 
 @pytest.mark.parametrize("colour", COLOURS)
+@pytest.mark.slow
 def test_coloured_noise_has_no_tones_and_sets_the_errors_of_those_in_it(colour):
     rest = COLOURS[colour](noise((150, N + 300)))[:, 300:] + 1e-3 * noise((150, N), seed=2)
     alone = in_bins(rest)
@@ -92,6 +94,7 @@ UNSTEADY = {
 
 @pytest.mark.parametrize("level", [0, 0.01])
 @pytest.mark.parametrize("name", UNSTEADY)
+@pytest.mark.slow
 def test_a_tone_that_is_not_steady_is_one_tone_and_says_so(name, level):
     a, centre, reach = UNSTEADY[name]
     tones = in_bins(a := a + level * noise(N))
@@ -101,6 +104,7 @@ def test_a_tone_that_is_not_steady_is_one_tone_and_says_so(name, level):
 
 @pytest.mark.parametrize("level", [0, 1e-6])
 @pytest.mark.parametrize("strong", [UNSTEADY["drift of 6"][0], 30 * U, 30 * (U - 0.4) ** 2])
+@pytest.mark.slow
 def test_a_faint_tone_shows_beside_a_drift_or_a_trend(strong, level):
     tones = in_bins(strong + 1e-4 * wave(900.2) + level * noise(N))
     assert len(tones.frequencies) == 2 and tones.amplitudes[1] == pytest.approx(1e-4, rel=0.01)
@@ -129,6 +133,7 @@ def test_rows_that_are_filled_with_tones(length, count):
 
 
 @pytest.mark.parametrize("dropouts", [0, 20])
+@pytest.mark.slow
 def test_close_harmonics_are_not_taken_for_noise(dropouts):
     k = np.arange(1, 41)
     a = rows_of(4.1 * k, np.exp(1j * k * k)) + 0.3 * noise(N)
@@ -196,6 +201,7 @@ def test_a_fringe_that_noise_leaves_open_has_an_error_to_match():
 
 
 @pytest.mark.parametrize("bins", [[8.0], [25.2, 1257.7, 7.9, 22.6, 44.7]])
+@pytest.mark.slow
 def test_nightly_gaps(bins):
     a = rows_of(np.array(bins), 0.7 ** np.arange(len(bins)) * 1j, 4000) + 0.001 * noise(4000)
     a[np.arange(4000) % 500 > 170] = np.nan

@@ -57,6 +57,7 @@ def test_a_real_vector_gives_a_real_series_within_the_band(length):
     )
 
 
+@pytest.mark.slow
 def test_a_memory_map_is_read_only_where_needed(tmp_path):
     length = 2**22
     truth, a = signal(length)
@@ -87,6 +88,7 @@ def test_a_function_of_one_number():
     assert_same_terms(result, FourierSeries([[3], [-3]], [0.5, 0.5]))
 
 
+@pytest.mark.slow
 def test_the_dense_fft_is_chosen_where_it_is_cheaper():
     assert sparse_fft(np.ones(4096), 50).samples == 4096
     assert 2**18 < sparse_fft(np.ones(2**18), 50).samples < 2**18 + 2**14  # and one sum
@@ -297,6 +299,7 @@ def test_the_dense_fft_that_messages_advise_needs_no_sparsity(max_memory):
         assert np.allclose(result.coefficients, [2, 1e-5j], rtol=0, atol=1e-13)
 
 
+@pytest.mark.slow
 def test_the_dense_fft_of_a_function_finds_terms_in_every_block():
     truth = FourierSeries([[3], [400_000], [-3]], [1, 2j, 3])
     assert_same_terms(sparse_fft(truth, 3, bandwidth=2**21, sft=DenseFFT(), rng=0), truth)

@@ -83,6 +83,7 @@ STRUCTURES = {
 
 
 @pytest.mark.parametrize("name", STRUCTURES)
+@pytest.mark.slow
 def test_structured_terms_take_about_as_many_entries_as_scattered_ones(name, either_path):  # noqa: F811
     shape, (k, c) = STRUCTURES[name]
     others = array(shape, *scattered(shape, len(k)))
@@ -105,6 +106,7 @@ def test_a_comb_that_most_lines_miss_is_found_among_other_terms(level):
 
 
 @pytest.mark.parametrize("shape", [(2048, 1024), (128,) * 3, (1500, 1400)], ids=str)
+@pytest.mark.slow
 def test_all_terms_are_found_at_20_db_and_the_error_is_the_noise(shape, either_path):  # noqa: F811
     clean = array(shape, *scattered(shape, 30))
     a = clean + 30**0.5 / 10 * noise(shape)

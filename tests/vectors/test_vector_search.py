@@ -132,6 +132,7 @@ def test_the_entries_read_do_not_depend_on_when_the_kernels_arrive(level, monkey
 
 
 @pytest.mark.parametrize("level", [0, 0.1])
+@pytest.mark.slow
 def test_every_backend_finds_the_same(level, run, backend):
     length = 2**21 + 1
     k, c = tones(12, length)
@@ -295,6 +296,7 @@ def test_a_nan_that_was_not_read_leaves_a_result_that_says_what_was():
     assert f"At most {result.samples:,} of the 524,288 entries were read" in result.message
 
 
+@pytest.mark.slow
 def test_a_dip_that_only_a_round_met_counts_in_the_error():
     class Spy(Computed):
         requests = ()
