@@ -100,13 +100,9 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _all_inputs(self, x: Any) -> InputsLike | Inputs | None:
         """`gpusft.fit` would ignore a feature that they do not name."""
         given = self.inputs
-        named = (
-            given.names
-            if isinstance(given, Inputs)
-            else given
-            if isinstance(given, Mapping)
-            else ()
-        )
+        named = given.names if isinstance(given, Inputs) else ()
+        if isinstance(given, Mapping):
+            named = tuple(given)
         features = getattr(self, "feature_names_in_", ())
         if not (named and (absent := [name for name in features if name not in named])):
             return given

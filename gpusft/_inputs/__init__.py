@@ -9,7 +9,7 @@ from .inputs import Inputs, domain_of, fixed_values, inputs_of
 from .labels import check_returned_rows, columns_of, warn_caller
 from .marginals import MOST_LABELS, SCORES, Uniform
 from .polynomials import Family
-from .sheets import MOST_BYTES, Sheet, decoded, is_number, listed, read_sheet, read_table
+from .sheets import FAILED, MOST_BYTES, Sheet, decoded, is_number, listed, read_sheet, read_table
 from .stored import Stored, boxes
 from .table import (
     any_points,
@@ -24,6 +24,7 @@ from .text import found_labels, positions, unknown_position
 from .variables import Variable
 
 __all__ = [
+    "FAILED",
     "FAR_SCORE", "MOST_BYTES", "MOST_LABELS", "SCORES", "Coordinate", "Dependence", "Domain",
     "DomainLike", "Family", "Inputs", "InputsLike", "PeriodicLike", "Sheet", "Stored", "TableLike",
     "Uniform", "Variable", "any_points", "beyond_support", "borders", "boxes",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._inputs import MOST_LABELS, Inputs, Sheet, is_number, listed
+from ..._inputs import FAILED, MOST_LABELS, Inputs, Sheet, is_number, listed
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -20,11 +20,8 @@ _IDENTIFIER = re.compile(
     re.IGNORECASE,
 )
 _REMARK = re.compile(r"(?:note|comment|remark|description)s?", re.IGNORECASE)
-_FAILED = re.compile(
-    r"fail(?:ed|ure)?|error|crash(?:ed)?|diverged|time ?out|aborted", re.IGNORECASE
-)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{2,4}.*|\d\d?:\d\d(?::\d\d)?")
-STATUS = "a status"
+_STATUS = "a status"
 
 
 class Runs(NamedTuple):
@@ -99,8 +96,8 @@ def why_no_input(name: str, column: Any, run: np.ndarray) -> str | None:
     if not is_numeric(values):
         if column.dtype.kind in "mM" or all(_DATE.fullmatch(str(v)) for v in values.head(50)):
             return "dates or times"
-        if any(_FAILED.fullmatch(str(label)) for label in values.unique()[:MOST_LABELS]):
-            return STATUS
+        if any(FAILED.fullmatch(str(label)) for label in values.unique()[:MOST_LABELS]):
+            return _STATUS
         too_many = values.astype(str).nunique() > min(MOST_LABELS, max(len(values) / 3, 2))
         if too_many or _REMARK.fullmatch(name) or len(values) < 0.8 * run.sum():
             return "free text or identifiers"
@@ -202,8 +199,8 @@ def select(
         x = points(sheet, {column: column for column in rest if column not in left_out}, None)
         x.index = frame.index if x.shape[1] else x.index
     kept, notes = complete(sheet, x) if x.shape[1] else (np.ones(len(y), bool), [])
-    for column in (column for column, reason in left_out.items() if reason == STATUS):
-        marked = frame[column].astype(str).str.fullmatch(_FAILED).fillna(False).to_numpy(bool)
+    for column in (column for column, reason in left_out.items() if reason == _STATUS):
+        marked = frame[column].astype(str).str.fullmatch(FAILED).fillna(False).to_numpy(bool)
         if lines := sheet.lines[marked & run & kept].tolist():
             notes.append(
                 f"Column {column!r} tells of a failure in {listed(sheet.unit, lines)}. Such rows "

@@ -4,9 +4,18 @@
 `body` the runs, and `summaries` the totals. `cells` turns text into numbers. `reading` joins them.
 """
 
-from .cells import is_number
+from .cells import FAILED, is_number
 from .reading import Sheet, read_sheet, read_table
 from .rows import MOST_BYTES, listed
 from .sources import decoded
 
-__all__ = ["MOST_BYTES", "Sheet", "decoded", "is_number", "listed", "read_sheet", "read_table"]
+__all__ = [
+    "FAILED",
+    "MOST_BYTES",
+    "Sheet",
+    "decoded",
+    "is_number",
+    "listed",
+    "read_sheet",
+    "read_table",
+]

@@ -16,9 +16,9 @@ TEXT = np.dtypes.StringDType()
 _FIRST = 500  # cells of a long column, from which it guesses a quick way to read all
 
 _ERROR = re.compile(r"#(?:N/A|NV|NAME\?|[A-Z/0]+!|#{2,})|Err:\d+")
+FAILED = re.compile(r"fail(?:ed|ure)?|error|crash(?:ed)?|diverged|time ?out|aborted", re.IGNORECASE)
 _MISSING = re.compile(
-    r"|[-–—?.]+|n/?a|n\.a\.|<na>|null|none|missing|-?nan\(\w*\)|\*{3,}"
-    r"|fail(?:ed|ure)?|err(?:or)?|crash(?:ed)?|diverged|time ?out|aborted",
+    rf"|[-–—?.]+|n/?a|n\.a\.|<na>|null|none|missing|-?nan\(\w*\)|\*{{3,}}|err|{FAILED.pattern}",
     re.IGNORECASE,
 )
 _NUMBERS = {

@@ -15,7 +15,7 @@ _NO_NAME = re.compile(
 )
 _PROSE = re.compile(r"by|the|from|with|of|for|and|on|is|are")
 _SETTING = re.compile(r"\w+=.*|=")
-_ANNOUNCED = re.compile(r"(?:variables|columns|fields|names)[:=]?", re.IGNORECASE)
+_ANNOUNCED = re.compile(r"variables|columns|fields|names", re.IGNORECASE)
 
 
 def is_comment(row: Row) -> bool:
