@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from .rows import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Row, Source, check_size
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+    from python_calamine import CalamineSheet
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _QUOTED = r'"((?:[^"]|"")*)"(?!\S)|'
@@ -96,47 +97,52 @@ def of_text(data: bytes, decimal: str | None) -> list[Source]:
 
 def _as_text(value: object) -> str:
     """With an exponent, a number that the workbook holds as one leaves no doubt of its mark."""
-    return ("" if value != value else f"{value:.17e}") if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return str(int(value)) if value.is_integer() else "" if value != value else f"{value:.17e}"
 
 
-def _cells(frame: "DataFrame") -> Iterator[Row]:
-    for number, values in enumerate(frame.itertuples(index=False), 1):
-        yield Row(number, [*map(_as_text, values)])
+def _cells(sheet: "CalamineSheet") -> Callable[[], Iterator[Row]]:
+    """The value of merged cells holds for each row that they span."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1]:
+            row[left : left + 1] = rows[top][left : left + 1]
+    return lambda: (Row(line, [*map(_as_text, row)]) for line, row in enumerate(rows, 1))
 
 
-def of_workbook(data: bytes, wanted: str | None) -> tuple[Source, list[str]]:
-    """The sheet that is `wanted`, or else the only one with numbers; and the others' names."""
-    import pandas
-    import python_calamine
+def _holds_a_table(sheet: "CalamineSheet") -> bool:
+    rows = sheet.to_python(skip_empty_area=False, nrows=200)
+    numbers = sum(isinstance(value, int | float) for row in rows for value in row)
+    return len(rows) > 2 and len(rows[0]) > 1 and numbers > 2
+
+
+def _worksheets(data: bytes) -> dict[str, "CalamineSheet"]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
     try:
         if data.startswith(b"PK"):
             parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
             check_size("bytes, unpacked", sum(part.file_size for part in parts), MOST_BYTES)
-        book = pandas.ExcelFile(io.BytesIO(data), engine="calamine")
-        sheets = pandas.read_excel(
-            book, sheet_name=None, header=None, dtype=object, na_filter=False
-        )
-    except (zipfile.BadZipFile, python_calamine.CalamineError) as error:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = (each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet)
+        return {name: book.get_sheet_by_name(name) for name in names}
+    except (zipfile.BadZipFile, CalamineError) as error:
         raise ValueError(f"it is no workbook that can be read: {error}") from None
-    sheets = {name: frame for name, frame in sheets.items() if frame.size or name == wanted}
-    tables = [name for name, frame in sheets.items() if frame.shape[1] > 1 and len(frame) > 2]
-    tables = [
-        name
-        for name in tables
-        if sheets[name].head(200).map(lambda v: isinstance(v, int | float)).sum().sum() > 2
-    ]
+
+
+def of_workbook(data: bytes, wanted: str | None) -> tuple[Source, list[str]]:
+    """The sheet that is `wanted`, or else the only one with numbers; and the others' names."""
+    sheets = {name: s for name, s in _worksheets(data).items() if s.height or name == wanted}
+    tables = [name for name, sheet in sheets.items() if _holds_a_table(sheet)]
     if wanted is None and len(tables) > 1:
         raise ValueError(f"its sheets {tables} all hold tables. Choose with --sheet or sheet=.")
     if wanted is not None and wanted not in sheets:
         raise ValueError(f"it has no sheet {wanted!r}; its sheets are {[*sheets]}")
-    name = wanted or next(iter(tables or sheets), "")
-    frame = sheets.pop(name, pandas.DataFrame())
-    merged = book.book.get_sheet_by_name(name).merged_cell_ranges if frame.size else None
-    for (top, left), (bottom, _) in merged or ():
-        if top < len(frame) and left < frame.shape[1]:  # its value holds for each row that it spans
-            frame.iloc[top : bottom + 1, left] = frame.iloc[top, left]
-    return Source(f"the sheet {name!r} of a workbook", partial(_cells, frame)), [*sheets]
+    if not sheets:
+        raise ValueError("it is empty")
+    name = wanted or next(iter(tables or sheets))
+    return Source(f"the sheet {name!r} of a workbook", _cells(sheets.pop(name))), [*sheets]
 
 
 def of_parquet(data: bytes) -> "DataFrame":
