@@ -40,94 +40,123 @@ def _rank(row: Row, first: bool) -> tuple[bool, bool, int]:
     return first or not has_units(row), len(set(named)) == len(named), row.line
 
 
-def _score(body: list[Row], numbers: dict[int, list[bool]], width: int) -> float:
-    """Well cut rows are equally long, have numbers for cells, and hold no other separator."""
-    count = max(len(body), 1)
-    uneven = sum(len(row.cells) != width for row in body) / count
-    uncut = sum(any(map(_UNCUT.search, row.cells)) for row in body) / count
-    cells = sum(sum(map(bool, row.cells)) for row in body)
-    filled = sum(sum(numbers[row.line]) for row in body) / max(cells, 1)
-    return (1.5 - uneven) * (filled + 0.2 * (width > 1) + 0.01) * (1.01 - uncut**4)
-
-
-def find_layout(rows: list[Row], separator: str) -> Layout:
-    """The `rows` are stripped, and none is blank. Cut at spaces, they have no empty cells."""
-    spaced, numbers = separator == " ", {row.line: [*map(is_number, row.cells)] for row in rows}
+def _without_comments(rows: list[Row], numbers: dict[int, list[bool]]) -> list[Row]:
     plain = [row for row in rows if not is_comment(row)] or rows
-    if not any(any(numbers[row.line]) for row in plain):  # the runs may be called #1 and #2
-        plain = [r for r in rows if not is_comment(r) or re.fullmatch(r"#\d+", r.cells[0])] or rows
-    likely = [row for row in plain if any(numbers[row.line])] or plain
-    widths = Counter(len(row.cells) for row in likely[len(likely) // 4 :])
-    width = max(widths, key=lambda count: (widths[count], count))
-    full = [row for row in likely if len(row.cells) == width]
-    numeric = [
-        i
-        for i in range(width)
-        if 2 * sum(numbers[row.line][i] for row in full)
-        > sum(not is_missing(row.cells[i]) for row in full)
-    ]
+    if any(any(numbers[row.line]) for row in plain):
+        return plain
+    # The runs may be called #1 and #2.
+    return [r for r in rows if not is_comment(r) or re.fullmatch(r"#\d+", r.cells[0])] or rows
 
-    def is_run(row: Row) -> bool:
-        own = [
-            numbers[row.line][i] or is_missing(row.cells[i]) for i in numeric if i < len(row.cells)
+
+class _Shape:
+    """The `width` and the `numeric` columns that most rows share, and how a row fits them."""
+
+    def __init__(self, rows: list[Row], separator: str) -> None:
+        self.spaced = separator == " "
+        self._numbers = numbers = {row.line: [*map(is_number, row.cells)] for row in rows}
+        self.plain = _without_comments(rows, numbers)
+        likely = [row for row in self.plain if any(numbers[row.line])] or self.plain
+        widths = Counter(len(row.cells) for row in likely[len(likely) // 4 :])
+        self.width = max(widths, key=lambda count: (widths[count], count))
+        full = [row for row in likely if len(row.cells) == self.width]
+        self.numeric = [
+            i
+            for i in range(self.width)
+            if 2 * sum(numbers[row.line][i] for row in full)
+            > sum(not is_missing(row.cells[i]) for row in full)
         ]
+        self._numbered = _lacks_a_name(full, separator)
+
+    def is_run(self, row: Row) -> bool:
+        numbers = self._numbers[row.line]
+        own = [numbers[i] or is_missing(row.cells[i]) for i in self.numeric if i < len(row.cells)]
         return (
-            2 * sum(own) > len(numeric)
-            and any(numbers[row.line])
+            2 * sum(own) > len(self.numeric)
+            and any(numbers)
             and not (has_units(row) and not all(own))
         )
 
-    def is_odd_run(row: Row) -> bool:
+    def is_odd_run(self, row: Row, header: Row) -> bool:
         """Below a header, a run may have failed, or have numbers that we cannot read."""
-        own = [row.cells[i] for i in numeric if i < len(row.cells)]
-        named = [cell for cell in headers[-1].cells if cell]
+        own = [row.cells[i] for i in self.numeric if i < len(row.cells)]
+        named = [cell for cell in header.cells if cell]
         return (
-            len(row.cells) == width
+            len(row.cells) == self.width
             and len(set(named)) == len(named) >= len(own)
             and all(is_missing(cell) or starts_as_number(cell) for cell in own)
             and not has_units(Row(row.line, [*filter(None, row.cells)]))
         )
 
-    def as_header(row: Row) -> Row | None:
-        row = unannounced(row)
-        if not row.cells or (spaced and is_setting(row)):
+    def as_header(self, row: Row) -> Row | None:
+        row, width, numeric = unannounced(row), self.width, self.numeric
+        if not row.cells or (self.spaced and is_setting(row)):
             return None
-        cells = [""] * (len(row.cells) == width - 1 > 0 and numbered) + row.cells
+        cells = [""] * (len(row.cells) == width - 1 > 0 and self._numbered) + row.cells
         own = numeric[1:] if numeric[:1] == [0] and numeric[1:] and not cells[0] else numeric
         texts = [i < len(cells) and bool(cells[i]) and not is_number(cells[i]) for i in own]
-        fits = len(cells) == width if spaced else len(cells) >= max(numeric, default=width - 1) + 1
+        fits = len(cells) == width if self.spaced else len(cells) > max(numeric, default=width - 1)
         named = sum(texts) >= 0.75 * len(texts) or (own == [0] and not cells[0] and all(cells[1:]))
         return Row(row.line, cells) if fits and (named if numeric else all(cells)) else None
 
-    numbered = _lacks_a_name(full, separator)
+    def score(self, start: int) -> float:
+        """Well cut rows are equally long, have numbers for cells, and hold no other separator."""
+        body = [row for row in self.plain if row.line >= start]
+        count = max(len(body), 1)
+        uneven = sum(len(row.cells) != self.width for row in body) / count
+        uncut = sum(any(map(_UNCUT.search, row.cells)) for row in body) / count
+        cells = sum(sum(map(bool, row.cells)) for row in body)
+        filled = sum(sum(self._numbers[row.line]) for row in body) / max(cells, 1)
+        return (1.5 - uneven) * (filled + 0.2 * (self.width > 1) + 0.01) * (1.01 - uncut**4)
+
+
+def _headers(shape: _Shape, end: int) -> tuple[list[Row], int]:
+    """The rows that may be the header, and the body's first line. That is `end` if it has none."""
     headers: list[Row] = []
-    start, strays = rows[-1].line + 1, 0
-    for row in plain:
-        if (headers and not numeric) or (numeric and is_run(row)) or (headers and is_odd_run(row)):
+    start, strays = end, 0
+    for row in shape.plain:
+        run = shape.is_run(row) if shape.numeric else bool(headers)
+        if run or (headers and shape.is_odd_run(row, headers[-1])):
             if headers or strays >= _MOST_STRAYS:
                 start = row.line
                 break
             strays += 1
-        elif header := as_header(row):
+        elif header := shape.as_header(row):
             headers.append(header)
-    if not headers or all(is_missing(cell) for cell in headers[0].cells):
-        headers, start = [], next((row.line for row in plain if is_run(row)), start)
-    if len(headers) < 2 and all(map(has_units, headers)):  # as of Dakota and of NumPy
-        above = [
-            row
-            for row in rows
-            if is_comment(row) and row.line < (headers[0].line if headers else start)
-        ]
-        found = filter(None, (as_header(uncommented(row, spaced)) for row in above))
-        commented = [row for row in found if len(row.cells) == width and row.cells[0][-1:] != ":"]
-        commented = [row for row in commented if not (spaced and is_sentence(row))]
-        if not headers or not any(
-            re.search(r"\w", cell) and not re.search(r"^[\[(]", cell) for cell in headers[0].cells
-        ):
-            headers = commented + headers
+    if headers and not all(map(is_missing, headers[0].cells)):
+        return headers, start
+    return [], next((row.line for row in shape.plain if shape.is_run(row)), start)
+
+
+def _lack_names(headers: list[Row]) -> bool:
+    """Whether there is none, or only a row of bracketed units or of rules."""
+    if len(headers) > 1 or not all(map(has_units, headers)):
+        return False
+    cells = headers[0].cells if headers else []
+    return not any(re.search(r"\w", cell) and cell[0] not in "[(" for cell in cells)
+
+
+def _commented_headers(rows: list[Row], shape: _Shape, before: int) -> list[Row]:
+    """Dakota and NumPy write the names as a comment."""
+    comments = (row for row in rows if is_comment(row) and row.line < before)
+    return [
+        header
+        for row in comments
+        if (header := shape.as_header(uncommented(row, shape.spaced)))
+        and len(header.cells) == shape.width
+        and not header.cells[0].endswith(":")
+        and not (shape.spaced and is_sentence(header))
+    ]
+
+
+def find_layout(rows: list[Row], separator: str) -> Layout:
+    """The `rows` are stripped, and none is blank. Cut at spaces, they have no empty cells."""
+    shape = _Shape(rows, separator)
+    headers, start = _headers(shape, rows[-1].line + 1)
+    if _lack_names(headers):
+        headers = _commented_headers(rows, shape, headers[0].line if headers else start) + headers
     best = max(headers, key=lambda row: _rank(row, row is headers[0]), default=None)
 
     names = [" ".join(unguarded(cell).split()) for cell in best.cells] if best else []
-    score = _score([row for row in plain if row.line >= start], numbers, width) * (3 if best else 1)
-    names += [""] * (width - len(names))
-    return Layout(names, best, start, numeric, score * (0.9 if spaced else 1))
+    names += [""] * (shape.width - len(names))
+    score = shape.score(start) * (3 if best else 1) * (0.9 if shape.spaced else 1)
+    return Layout(names, best, start, shape.numeric, score)

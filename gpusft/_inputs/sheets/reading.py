@@ -111,8 +111,34 @@ def _may_be_one_column(cells: np.ndarray) -> bool:
     return bool(np.strings.isdecimal(np.strings.lstrip(cells, np.array(["-+", ""], TEXT))).all())
 
 
+def _is_index(values: np.ndarray) -> bool:
+    return values.dtype == np.int64 and are_row_numbers([*map(str, values[:_FIRST_ROWS])])
+
+
+def _below(first: list[Row], layout: Layout) -> list[Row]:
+    """The rows between the header and the body."""
+    return [row for row in first if layout.header and layout.header.line < row.line < layout.start]
+
+
 def _under(rows: list[Row], column: int) -> str:
     return " ".join(row.cells[column] for row in rows if column < len(row.cells))
+
+
+def _skipped(first: list[Row], layout: Layout, body: Body, unit: str) -> list[str]:
+    """Notes on the lines that are no runs, or no whole ones."""
+    header = layout.header.line if layout.header else layout.start
+    skipped = {
+        "above the header": [row.line for row in first if row.line < header],
+        "units or remarks below the header": [row.line for row in _below(first, layout)],
+    } | body.skipped
+    notes = [
+        f"Skipped {listed(unit, sorted(at))}: {kind}."
+        for kind, at in skipped.items()
+        if kind and at
+    ]
+    if body.short:
+        notes.append(f"Too few cells in {listed(unit, body.short)}. The last count as empty.")
+    return notes
 
 
 def _of_rows(ways: list[Source], unit: str, decimal: str | None, headed: bool) -> Sheet:
@@ -137,29 +163,13 @@ def _of_rows(ways: list[Source], unit: str, decimal: str | None, headed: bool) -
     if (count := count_runs(cells[:, leftmost], lines, each)) < len(lines):
         body.skipped["a summary"] += lines[count:].tolist()
         (columns, each), lines, cells = read(count), lines[:count], cells[:count]
-    header = layout.header.line if layout.header else layout.start
-    below = [row for row in first if header < row.line < layout.start]
-    skipped = {
-        "above the header": [row.line for row in first if row.line < header],
-        "units or remarks below the header": [row.line for row in below],
-    } | body.skipped
-    notes = [
-        f"Skipped {listed(unit, sorted(at))}: {kind}."
-        for kind, at in skipped.items()
-        if kind and at
-    ]
-    if body.short:
-        notes.append(f"Too few cells in {listed(unit, body.short)}. The last count as empty.")
-    values = dict(zip(places, each, strict=True))
-    unnamed = layout.header and len(places) > 1 and not layout.names[leftmost]
-    if (
-        unnamed
-        and each[0].dtype == np.int64
-        and are_row_numbers([*map(str, each[0][:_FIRST_ROWS])])
-    ):
+
+    values, notes = dict(zip(places, each, strict=True)), _skipped(first, layout, body, unit)
+    if layout.header and len(places) > 1 and not layout.names[leftmost] and _is_index(each[0]):
         notes.append(f"Skipped {columns[0].name}: row numbers without a name.")
         del values[columns[0].name]
     notes += [note for column in columns for note in column.notes]
+    below = _below(first, layout)
     return Sheet(
         pandas.DataFrame(values).infer_objects(), lines, unit, source.name, notes,
         [column.notes[0] for column in columns if column.dirty],
