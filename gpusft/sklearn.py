@@ -20,7 +20,7 @@ from ._adaptive import fit
 from ._arrays import Device
 from ._backend import BackendChoice, to_host
 from ._errors import AssumptionWarning
-from ._inputs import Inputs, InputsLike, PeriodicLike, TableLike
+from ._inputs import Inputs, InputsLike, PeriodicLike, TableLike, default_inputs
 
 __all__ = ["SurrogateRegressor"]
 
@@ -29,13 +29,6 @@ def _has_text(table: object) -> bool:
     """Whether it is a frame with a column of labels, which scikit-learn's checks would refuse."""
     kinds = getattr(table, "dtypes", ()) if hasattr(table, "iloc") and np.ndim(table) == 2 else ()  # type: ignore[arg-type]
     return any(kind.kind in "OSUT" for kind in kinds)
-
-
-def _default(column: Any) -> Any:
-    if column.dtype.kind in "OSUT":
-        return column.value_counts(normalize=True).loc[lambda share: share > 0].to_dict()
-    low, high = float(column.min()), float(column.max())
-    return (low, high) if low < high else low
 
 
 class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -110,7 +103,8 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise ValueError(
                 f"inputs lacks the features {absent}. Add them, or drop those columns."
             )
-        return {name: _default(x[name]) for name in features} | dict(given)
+        defaults = default_inputs({name: x[name] for name in absent})
+        return dict.fromkeys(features) | dict(zip(absent, defaults, strict=True)) | dict(given)
 
     def fit(self, X: TableLike, y: TableLike) -> Self:
         """Fit the surrogate.

@@ -17,9 +17,8 @@ from .._inputs import (
     PeriodicLike,
     TableLike,
     column_names,
+    default_inputs,
     domain_of,
-    found_labels,
-    read_points,
 )
 from .._progress import progress_bar
 from .._random import Seed
@@ -36,18 +35,10 @@ from .table import Table, TableFit
 def _variables(
     x: TableLike, inputs: InputsLike | Inputs | None, periodic: PeriodicLike | None
 ) -> Domain:
-    """Those of `inputs`, or else uniform ones over each column's range. A DataFrame names them.
-
-    A column of text has its labels, each as likely as it is frequent.
-    """
+    """Those of `inputs`, or else the default ones. A DataFrame names them."""
     names = column_names(x)
     if inputs is None:
-        labels = found_labels(x)
-        points = read_points(x, None, None, {ell: tuple(found) for ell, found in labels.items()})
-        if len(points) == 0:
-            raise ValueError("x must have at least one row, got none")
-        ends = enumerate(zip(points.min(axis=0).tolist(), points.max(axis=0).tolist(), strict=True))
-        inputs = [labels.get(ell, (low, high) if low < high else low) for ell, (low, high) in ends]
+        inputs = default_inputs(x)
     if names and isinstance(inputs, list) and len(inputs) == len(names) == len(set(names)):
         inputs = dict(zip(names, inputs, strict=True))
     return domain_of(inputs, periodic)

@@ -5,7 +5,7 @@ from .arrays import plain_array
 from .coordinates import Coordinate
 from .dependence import Dependence, borders
 from .domain import FAR_SCORE, Domain
-from .inputs import Inputs, domain_of, fixed_values, inputs_of
+from .inputs import Inputs, default_inputs, domain_of, fixed_values, inputs_of
 from .labels import check_returned_rows, columns_of, warn_caller
 from .marginals import MOST_LABELS, SCORES, Uniform
 from .polynomials import Family
@@ -18,9 +18,8 @@ from .table import (
     output_names,
     read_data,
     read_pending,
-    read_points,
 )
-from .text import found_labels, positions, unknown_position
+from .text import positions, unknown_position
 from .variables import Variable
 
 __all__ = [
@@ -28,8 +27,7 @@ __all__ = [
     "FAR_SCORE", "MOST_BYTES", "MOST_LABELS", "SCORES", "Coordinate", "Dependence", "Domain",
     "DomainLike", "Family", "Inputs", "InputsLike", "PeriodicLike", "Sheet", "Stored", "TableLike",
     "Uniform", "Variable", "any_points", "beyond_support", "borders", "boxes",
-    "check_returned_rows", "column_names", "columns_of", "decoded", "domain_of", "fixed_values",
-    "found_labels", "inputs_of", "is_number", "listed", "output_names", "plain_array", "positions",
-    "read_data", "read_pending", "read_points", "read_sheet", "read_table", "unknown_position",
-    "warn_caller",
+    "check_returned_rows", "column_names", "columns_of", "decoded", "default_inputs", "domain_of",
+    "fixed_values", "inputs_of", "is_number", "listed", "output_names", "plain_array", "positions",
+    "read_data", "read_pending", "read_sheet", "read_table", "unknown_position", "warn_caller",
 ]  # fmt: skip

@@ -123,6 +123,16 @@ class Inputs:
         self._domain = Domain.restored(stored, len(stored["domain"]))
 
 
+def default_inputs(x: TableLike) -> list[Any]:
+    """A column is uniform over its range, or has its labels with their shares of the rows."""
+    labels = found_labels(x)
+    points = read_points(x, None, None, {ell: tuple(found) for ell, found in labels.items()})
+    if len(points) == 0:
+        raise ValueError("x must have at least one row, got none")
+    ends = enumerate(zip(points.min(axis=0).tolist(), points.max(axis=0).tolist(), strict=True))
+    return [labels.get(ell, (low, high) if low < high else low) for ell, (low, high) in ends]
+
+
 def domain_of(inputs: InputsLike | Inputs, periodic: PeriodicLike | None = None) -> Domain:
     """From ``inputs=``."""
     if not isinstance(inputs, Inputs):
