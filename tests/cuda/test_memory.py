@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -79,12 +80,24 @@ CALLS = {
 }
 
 
+@pytest.fixture
+def full_pool(cupy, card):
+    """Arrays of earlier tests pin blocks, whose idle parts would serve a call unseen."""
+    pool, plugs = cupy.get_default_memory_pool(), []
+    pool.set_limit(pool.total_bytes())
+    for size in (2**power for power in range(30, 8, -1)):
+        with suppress(cupy.cuda.memory.OutOfMemoryError):
+            while pool.free_bytes() >= size:
+                plugs.append(pool.malloc(size))
+    pool.set_limit(0)
+    return plugs
+
+
 @pytest.mark.parametrize("name", CALLS)
-def test_the_pool_holds_no_more_than_max_memory(name, cupy, card):
+def test_the_pool_holds_no_more_than_max_memory(name, card, full_pool):
     (call, mib), before = CALLS[name], card.allocated[0]
-    idle = cupy.get_default_memory_pool().free_bytes()  # in blocks that earlier tests' arrays pin
     before += call(backend="cupy", max_memory=mib * MIB, rng=0) or 0
-    assert mib * MIB / 8 - idle < card.held - before <= mib * MIB
+    assert mib * MIB / 8 < card.held - before <= mib * MIB
 
 
 def test_a_small_array_does_not_pin_a_large_block(cupy, card):

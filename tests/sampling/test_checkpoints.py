@@ -64,9 +64,7 @@ def solve(path):
     [
         partial(gpusft.approximate, max_samples=600),
         partial(gpusft.approximate, max_samples=600, vectorized=False),
-        pytest.param(
-            partial(gpusft.approximate, max_samples=600, periodic=False), marks=pytest.mark.slow
-        ),
+        partial(gpusft.approximate, max_samples=600, periodic=False),
         partial(gpusft.phase_encoding, sparsity=5, sft=gpusft.NonequispacedSFT()),
         partial(gpusft.two_dim_dft, sparsity=5),
     ],
