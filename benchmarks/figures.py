@@ -13,7 +13,7 @@ import numpy as np
 import gpusft
 from gpusft import problems
 
-from .harness import CROSS, Report, compare
+from .harness import CROSS, Report, compare, each_in_parallel
 
 OUTPUT = Path(__file__).resolve().parents[1] / "docs" / "figures"
 BANDWIDTHS = {"l1": 1 + 2 * 320144128 * 25, "dNM": 10 * 33 * 2040484044}
@@ -23,6 +23,7 @@ SPLINE_BUDGET = 15  # for approximate: samples for each term
 
 Solver = Callable[..., gpusft.FourierSeries]
 Trial = Callable[[np.random.Generator, str], dict[str, float]]
+Place = tuple[str, str, int]  # the figure, the curve and x
 
 
 @dataclass(frozen=True)
@@ -101,12 +102,15 @@ def _figure_4() -> Iterator[Point]:
         yield Point("4", "approximate", terms, 3, _spline(solver, None))
 
 
-def points() -> list[Point]:
-    return [*_figure_1(), *_figures_2_and_3(), *_figure_4()]
+def points() -> dict[Place, Point]:
+    every = *_figure_1(), *_figures_2_and_3(), *_figure_4()
+    return {(point.figure, point.curve, point.x): point for point in every}
 
 
-def measure(point: Point, runs: int, backend: str) -> dict[str, Any]:
+def measure(runs: int | None, backend: str, at: Place) -> dict[str, Any]:
     """Means over the runs, and the standard error of the mean error."""
+    point = points()[at]
+    runs = runs or point.runs
     seed = zlib.crc32(f"{point.figure} {point.curve} {point.x}".encode())
     trials = [point.trial(np.random.default_rng([seed, i]), backend) for i in range(runs)]
     means = {name: float(f"{np.mean([t[name] for t in trials]):.4g}") for name in trials[0]}
@@ -122,11 +126,15 @@ def run(report: Report, runs: int | None = None, resume: bool = False) -> None:
     path = OUTPUT / "points.jsonl"
     rows = [json.loads(line) for line in path.read_text().splitlines()] if resume else []
     known = {(row["figure"], row["curve"], row["x"]): row for row in rows}
-    for point in points():
-        count, key = runs or point.runs, (point.figure, point.curve, point.x)
-        if count > known.get(key, {}).get("runs", 0):
-            known[key] = measure(point, count, report.backend)
-            path.write_text("".join(json.dumps(known[key]) + "\n" for key in sorted(known)))
-            report.note(" ".join(map(str, key)), str(list(known[key].items())[3:]))
+    due = [
+        at
+        for at, point in points().items()
+        if (runs or point.runs) > known.get(at, {}).get("runs", 0)
+    ]
+    each = each_in_parallel if report.backend == "numpy" else map
+    for at, row in zip(due, each(partial(measure, runs, report.backend), due), strict=True):
+        known[at] = row
+        path.write_text("".join(json.dumps(known[key]) + "\n" for key in sorted(known)))
+        report.note(" ".join(map(str, at)), str(list(row.items())[3:]))
     draw(list(known.values()), OUTPUT)
     judge(list(known.values()), report)

@@ -4,7 +4,7 @@ import multiprocessing
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -94,11 +94,15 @@ def isolated(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
         return pool.submit(_with_peak, work, *args).result()
 
 
-def in_parallel(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+def each_in_parallel(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
     """For work that is not timed: a process for each core, with one BLAS thread each."""
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(None, context, _one_thread) as pool:
-        return list(pool.map(work, items))
+        yield from pool.map(work, items)
+
+
+def in_parallel(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    return list(each_in_parallel(work, items))
 
 
 def _one_thread() -> None:
