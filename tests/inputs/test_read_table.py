@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from decimal import Decimal
 
 import numpy as np
 import openpyxl
@@ -115,6 +116,10 @@ CLEAN = pd.DataFrame({"x1": [0.5, 1.5, 2.5], "x2": [10, 20, 40], "f": [1e-3, np.
         "% Columns: x1 x2 f\n0.5 10 .001\n1.5 20 nan\n2.5 40 7\n",
         'VARIABLES = "x1", "x2", "f"\nZONE I=3, F=POINT\n0.5 10 .001\n1.5 20 nan\n2.5 40 7',
         "x1 x2 f\n1 0.5 10 .001\n2 1.5 20 NA\n3 2.5 40 7\n",
+        "x1,x2,f\n0.5,10,.001\n\ufeffx1,x2,f\n1.5,20,\n2.5,40,7\n",
+        "x1,x2,f\nRPM,ft-lb,Newtons\n0.5,10,.001\n1.5,20,\n2.5,40,7\n",
+        '"report"\n("x1" "x2" "f")\n0.5 10 .001\n1.5 20 nan\n2.5 40 7\n',
+        "x1 x2 f\n3 0.5 10 .001\n8 1.5 20 NA\n21 2.5 40 7\n",
         "x1;x2;f\n0,5;１０;1,0E-03\n1,5;20;#N/A\n2,5;40;7\n;;\n\x1a",
     ],
 )
@@ -131,6 +136,15 @@ def test_other_habits(text):
         (",y\n0,1\n1,2\n0,4\n1,8\n", {"y": [1, 2, 4, 8]}),
         ("m,k,y\nu,dry,failed\nu,wet,3\n", {"m": ["u"] * 2, "k": ["dry", "wet"], "y": [None, 3]}),
         ("run,y\n#1,2\n#2,3\n", {"run": ["#1", "#2"], "y": [2, 3]}),
+        (
+            "grit,y\n#80,2\nnone,3\n#r2,5\n#120,4\n",
+            {"grit": ["#80", "none", "#120"], "y": [2, 3, 4]},
+        ),
+        ("a b\n1.0E+002.0E+01\n3.0E+004.0E+01\n", {"a": [1, 3], "b": [20, 40]}),
+        ("F [N] l (m)\n1 2\n3 4\n", {"F [N]": [1, 3], "l (m)": [2, 4]}),
+        ("at y\n2024-01-01 10:00 2\n", {"at": ["2024-01-01 10:00"], "y": [2]}),
+        ("on at y\n2024-01-01 10:00 2\n", {"on": ["2024-01-01"], "at": ["10:00"], "y": [2]}),
+        ("p,y\n41%,1\n0.5,2\n0,3\n", {"p": [0.41, 0.5, 0], "y": [1, 2, 3]}),
         ("a b\n1.000-100 –2\n2.0E+00-3.0E+00\n", {"a": [1e-100, 2], "b": [-2, -3]}),
     ],
 )
@@ -150,6 +164,12 @@ NAMED = "id,a,y\nr1,2.5,4.1\nr2,1.5,3.2\nr3,4.5,9.9\nr4,3.5,0.5\n"
         (RUNS + "\n3,3,4.425\n", 4),
         (RUNS + ",12,17.7\n", 4),
         (NAMED + "Somme,12,17.7\nUnbekannt,1,2\n", 4),
+        (NAMED + "min,1.5,0.5\nmax,4.5,9.9\n", 4),
+        (NAMED + "Mean,,4\n", 4),
+        (RUNS + "12,12,17.7\n", 4),
+        (RUNS.replace("\n", ",\n") + "3,3,4.425,<- mean\n", 4),
+        (RUNS.replace("\n", ",\n") + "3,3,4.5,mean\n", 5),
+        (NAMED + "max,4.5,7.1\n", 5),
         (RUNS + "3,3,4.425\n", 5),
         (RUNS + "\n3,3,4.5\n", 5),
         (NAMED + "centre,3,4.1\n", 5),
@@ -164,6 +184,11 @@ def test_unreadable_numbers_and_short_rows_are_named():
     with pytest.warns(UserWarning, match="'1k' .* in line 2|'2n' .* in line 2"):
         table = read("R,C\n1k,2n\n10,3\n20,4\n30\n40,5\n")
     assert len(table) == 5 and "Too few cells in line 5" in table.attrs["notes"][0]
+
+
+def test_a_lost_percent_sign_is_named():
+    with pytest.warns(UserWarning, match="'48' .* percent sign, in line 3"):
+        assert read("p,y\n41%,1\n48,2\n50%,3\n").p.fillna(-1).tolist() == [0.41, -1, 0.5]
 
 
 def test_dakotas_table():
@@ -210,6 +235,14 @@ def test_labels_may_look_like_numbers():
         ('a,b,n\n1,2,x\n1,2,"open\n3,4,y\n5,6,z\n', "line 3 opens a quote"),
         ("a;b\n1,137;2\n770;3\n", r"'1,137' in line 2 .*--decimal"),
         ("a;b\n1.137;2\n770;3\n", r"'1.137' in line 2 .*--decimal"),
+        ("a;b\n1.137;2\n2.770;3\n", r"'1.137' in line 2 .*--decimal"),
+        ("rpm,y\n1670,0.5,2.1\n2415,0.7,3.3\n1046,0.2,1.5\n", "no header that fits the 3"),
+        ("rpm y\n1046 0.5 2.1\n1071 0.7 3.3\n1150 0.2 1.5\n", "no header that fits the 3"),
+        ("a,b\n1.5,2\na;b\n1,5;2\n2,5;3\n3,5;4\n4,5;5\n", "line 2 looks like a run .* commas"),
+        ("a;b\n1,5;2\n2,5;3\n3,5;4\n4,5;5\n1.5,2.5\n", "line 6 looks like a run .* commas"),
+        ('"a,b"\n"1.5,2.5"\n"2.5,3.5"\n', "line 3 has all its values in one cell"),
+        ("a,b\n1,2\n3,4\0\0\0", "line 3 ends in NUL"),
+        ("<table>\n<tr><td>1</td></tr>\n", "no table"),
         ("a;b\n1,5;2\n2.5;3\n", "both '2.5' in line 3 and '1,5' in line 2"),
         ("a,b\n1,2\n3,4\n\nc,d\n5,6\n", "line 5 looks like the header of a second table"),
         ("n,y\n1,0,11\n2,0,5\n3,1,25\n", "no header .* decimal commas"),
@@ -288,3 +321,10 @@ def test_merged_cells_and_formulas_without_values(tmp_path):
 def test_parquet_under_any_name(tmp_path):
     CLEAN.set_index("x2").to_parquet(tmp_path / "runs.dat")
     pd.testing.assert_frame_equal(gpusft.read_table(tmp_path / "runs.dat")[CLEAN.columns], CLEAN)
+
+
+def test_parquets_decimals_are_numbers_and_its_lists_are_skipped():
+    columns = {"x": [Decimal("1.25"), None], "history": [[1, 2], [3]]}
+    table = read(pd.DataFrame(columns).to_parquet())
+    pd.testing.assert_frame_equal(table, pd.DataFrame({"x": [1.25, np.nan]}))
+    assert "'history'" in table.attrs["notes"][0]

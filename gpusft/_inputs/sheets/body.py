@@ -9,7 +9,7 @@ import numpy as np
 from . import summaries
 from .cells import TEXT, is_missing, is_number, starts_as_number
 from .layout import Layout
-from .looks import is_comment
+from .looks import is_comment, is_numbered
 from .rows import Row, Source
 
 _CHUNK = 2**11  # cells that are held as Python's strings: more would keep its collector busy
@@ -34,7 +34,10 @@ class Body:
             return ""
         numbers = any(is_number(cells[i]) for i in layout.numeric if i < len(cells))
         if is_comment(Row(row.line, cells)) and (
-            0 in layout.numeric or not numbers or len(cells) != self._width
+            0 in layout.numeric
+            or not numbers
+            or len(cells) != self._width
+            or not is_numbered(Row(row.line, cells))
         ):
             return "a comment"
         if [*filter(None, cells)] == [*filter(None, layout.names)]:
@@ -92,6 +95,8 @@ class Body:
             ):
                 yield row
             elif (kind := self._kind(row)) is not None:
+                if kind == "no numbers":
+                    layout.check_dialect(row, self._source.separator, self._unit)
                 self.skipped[kind].append(line)
             elif len(cells) < width and self._source.separator == " ":
                 if line not in (aligned := self._by_position() if aligned is None else aligned):
@@ -103,7 +108,8 @@ class Body:
             elif any(map(str.strip, cells[width:])):
                 raise ValueError(
                     f"{self._unit} {line} has {len(cells)} cells, but the table has {width} "
-                    "columns. Name each column, and put a cell that holds the separator in quotes."
+                    "columns. Name each column, and put a cell that holds the separator in quotes. "
+                    f"If the {self._unit} is no run, delete it."
                 )
             else:
                 self.short += [line] * any(layout.names[len(cells) :])

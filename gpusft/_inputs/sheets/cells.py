@@ -71,6 +71,19 @@ def are_row_numbers(cells: Sequence[str]) -> bool:
     return len(distinct) >= len(cells) / 2 and math.gcd(*np.diff(distinct).tolist()) == 1
 
 
+def are_surely_row_numbers(cells: Sequence[str]) -> bool:
+    """No integer input looks so: they have hardly a gap, or they rise from near the first row."""
+    if not are_row_numbers(cells):
+        return False
+    values = np.array([*map(int, cells)])
+    distinct, span = len(np.unique(values)), np.ptp(values)
+    if distinct == len(values) and span < 1.25 * distinct:
+        return True
+    steps = np.diff(values)  # joined tables count again from their start
+    rising = (steps > 0).all() or np.mean(steps == 1) > 0.6
+    return bool(rising and values.min() < 6 * span / distinct)
+
+
 def unguarded(cell: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from taking text for a formula."""
     return _GUARDED.sub("", cell)
@@ -179,16 +192,18 @@ class Column:
         return {mark: cell for mark, cell in found.items() if cell}
 
     def _mark(self, others: set[str], semicolons: bool) -> str:
-        """Its own cells decide, or else the `others`. By custom a lone point is decimal."""
+        """Its own cells decide, or else the `others`. A lone point is decimal by custom.
+
+        That custom fails among `semicolons`, which are there to leave the comma free.
+        """
         point, comma = self._parsed[2].T
         if len(self.proofs) > 1:
             raise ValueError(
                 f"column {self.name!r} has both {' and '.join(self.proofs.values())}. Use one "
                 "decimal mark."
             )
-        doubtful = (
-            self._first(twofold := np.abs(point - comma) > 0) if np.isfinite(point).any() else None
-        )
+        twofold = np.isfinite(point) & np.isfinite(comma) & (point != comma)
+        doubtful = self._first(twofold)
         if self.proofs or not doubtful:
             return next(iter(self.proofs), ".")
         grouped = {"," if np.abs(a) < np.abs(b) else "." for a, b in self._parsed[2][twofold]}
@@ -200,9 +215,7 @@ class Column:
                     "the other columns."
                 )
             return mark
-        alone = np.abs(point[point == comma])
-        jumps = semicolons and alone.size and np.median(alone) > 10 * np.abs(point[twofold]).max()
-        if grouped == {","} and not (others or jumps):
+        if grouped == {","} and not (others or semicolons):
             return "."
         raise ValueError(
             f"{doubtful} of column {self.name!r} may have a decimal mark or one between "
@@ -215,6 +228,14 @@ class Column:
             self.notes.append(
                 f"Column {self.name!r} has {self._cells[at[0]]!r}{ending} in {where}."
             )
+
+    def _off_scale(self, values: np.ndarray) -> np.ndarray:
+        """Beside 41%, 0.48 is a share, but 48 has lost its sign. The fewer kind is marked."""
+        signed, sizes = np.strings.endswith(self._cells, "%"), np.abs(values)
+        if not (signed := signed & (sizes > 0)).any():
+            return signed
+        bare = ~signed & (sizes > 10 * np.median(sizes[signed]))
+        return min(bare, signed, key=np.count_nonzero)
 
     def values(self, decimal: str | None, others: set[str], semicolons: bool) -> np.ndarray:
         """Numbers, or else text with None for an empty cell."""
@@ -239,14 +260,16 @@ class Column:
                 f"column {self.name!r} has {self.proofs[wrong]}, but the decimal mark is {mark!r}"
             )
         values = both[codes, ".,".index(mark)]
-        self.dirty = bool(self._odd.any())
+        mixed = self._off_scale(values)
+        self.dirty = bool(self._odd.any() or mixed.any())
         self._tell(self._odd, " or other text among its numbers, taken as missing,")
+        self._tell(mixed, " and the like, taken as missing as only some cells have a percent sign,")
         self._tell(
             np.isnan(values) & ~self._odd & (self._cells != ""), " or the like, taken as missing,"
         )
-        if np.strings.endswith(self._cells, "%").any():
+        if np.strings.endswith(self._cells[~mixed], "%").any():
             self.notes.append(f"Column {self.name!r} has percentages, which were divided by 100.")
-        return np.asarray(values)
+        return np.where(mixed, np.nan, values)
 
 
 def converted(columns: Sequence[Column], decimal: str | None, semicolons: bool) -> list[np.ndarray]:

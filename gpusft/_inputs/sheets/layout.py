@@ -4,9 +4,18 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from .cells import are_row_numbers, is_missing, is_number, starts_as_number, unguarded
-from .looks import has_units, is_comment, is_sentence, is_setting, unannounced, uncommented
-from .rows import Row
+from .cells import are_surely_row_numbers, is_missing, is_number, starts_as_number, unguarded
+from .looks import (
+    has_units,
+    is_comment,
+    is_numbered,
+    is_sentence,
+    is_setting,
+    unannounced,
+    uncommented,
+    with_units_attached,
+)
+from .rows import SEPARATORS, Row
 
 _UNCUT = re.compile(r"[\t;|]|,$|\d  +\S|\S  +[-+]?\d")
 _MOST_STRAYS = 8  # rows above a header that may look like runs
@@ -18,6 +27,20 @@ class Layout(NamedTuple):
     start: int  # the body's first line
     numeric: list[int]  # the columns that hold numbers
     score: float  # how much like a table the rows are when cut in this way
+
+    def check_dialect(self, row: Row, separator: str, unit: str) -> None:
+        """A row that is about to be skipped must be no run under another separator."""
+        for other in SEPARATORS.keys() - {separator}:
+            cells = [cell.strip() for cell in separator.join(row.cells).split(other)]
+            if (
+                len(cells) == len(self.names)
+                and len(self.numeric) > 1
+                and all(is_number(cells[i]) for i in self.numeric)
+            ):
+                raise ValueError(
+                    f"{unit} {row.line} looks like a run that is separated by {SEPARATORS[other]}, "
+                    f"but {unit} {self.start} is not. Save all parts of the table in one way."
+                )
 
 
 def _lacks_a_name(full: list[Row], separator: str) -> bool:
@@ -31,7 +54,7 @@ def _lacks_a_name(full: list[Row], separator: str) -> bool:
         before and all(map(str.isdecimal, column))
         for before, column in zip(whole[1:], columns[2:], strict=False)
     )
-    return are_row_numbers(columns[0]) and any(columns[-1]) and not split
+    return are_surely_row_numbers(columns[0]) and any(columns[-1]) and not split
 
 
 def _rank(row: Row, first: bool) -> tuple[bool, bool, int]:
@@ -40,21 +63,16 @@ def _rank(row: Row, first: bool) -> tuple[bool, bool, int]:
     return first or not has_units(row), len(set(named)) == len(named), row.line
 
 
-def _without_comments(rows: list[Row], numbers: dict[int, list[bool]]) -> list[Row]:
-    plain = [row for row in rows if not is_comment(row)] or rows
-    if any(any(numbers[row.line]) for row in plain):
-        return plain
-    # The runs may be called #1 and #2.
-    return [r for r in rows if not is_comment(r) or re.fullmatch(r"#\d+", r.cells[0])] or rows
-
-
 class _Shape:
     """The `width` and the `numeric` columns that most rows share, and how a row fits them."""
 
     def __init__(self, rows: list[Row], separator: str) -> None:
         self.spaced = separator == " "
         self._numbers = numbers = {row.line: [*map(is_number, row.cells)] for row in rows}
-        self.plain = _without_comments(rows, numbers)
+        self.plain = [row for row in rows if not is_comment(row)] or rows
+        labelled = [row for row in rows if not is_comment(row) or is_numbered(row)] or rows
+        if not any(any(numbers[row.line]) for row in self.plain):
+            self.plain = labelled
         likely = [row for row in self.plain if any(numbers[row.line])] or self.plain
         widths = Counter(len(row.cells) for row in likely[len(likely) // 4 :])
         self.width = max(widths, key=lambda count: (widths[count], count))
@@ -65,6 +83,8 @@ class _Shape:
             if 2 * sum(numbers[row.line][i] for row in full)
             > sum(not is_missing(row.cells[i]) for row in full)
         ]
+        if 0 not in self.numeric:
+            self.plain = labelled
         self._numbered = _lacks_a_name(full, separator)
 
     def is_run(self, row: Row) -> bool:
@@ -91,6 +111,7 @@ class _Shape:
         row, width, numeric = unannounced(row), self.width, self.numeric
         if not row.cells or (self.spaced and is_setting(row)):
             return None
+        row = with_units_attached(row) if self.spaced and len(row.cells) > width else row
         cells = [""] * (len(row.cells) == width - 1 > 0 and self._numbered) + row.cells
         own = numeric[1:] if numeric[:1] == [0] and numeric[1:] and not cells[0] else numeric
         texts = [i < len(cells) and bool(cells[i]) and not is_number(cells[i]) for i in own]

@@ -6,12 +6,18 @@ from .cells import is_error
 from .rows import Row
 
 _COMMENT = re.compile(r"(?:#+|%+|//|!)\s*")
+_SPELLED = (
+    r"(?:nano|micro|milli|centi|kilo|mega|giga)?(?:met(?:er|re)|lit(?:er|re)|gram|second|newton"
+    r"|pascal|joule|watt|volt|amp(?:ere)?|ohm|hertz|kelvin)s?|(?:degree|radian|minute|hour|pound)s?"
+    r"|celsius|fahrenheit|inch(?:es)?|feet|percent|counts|deg ?[CF]?|rpm|[gl]pm|cfm|sccm|slm|btu|hp"
+    r"|hrs?|mph|atm|torr"
+)
 _UNIT = (
-    r"(?:[pnuµμmcdhkMGT]?(?:m|g|s|N|Nm|Pa|J|W|Wh|V|A|K|Hz|[lL]|mol|bar|rad|F|H|Ohm|Ω|t)|°[CF]?|deg[CF]?"
-    r"|%|h|min|sec|days?|years?|rpm|psi|ksi|in|ft|lbf?|dB|ppm|1)(?:\^?-?\d|[²³])?"
+    r"(?:[pnuµμmcdhkMGT]?(?:m|g|s|N|Nm|Pa|J|W|Wh|V|A|K|Hz|[lL]|mol|bar|rad|F|H|Ohm|Ω|t)|°[CF]?"
+    rf"|%|h|min|sec|days?|years?|psi|ksi|in|ft|lb[fs]?|dB|ppm|1|(?i:{_SPELLED}))(?:\^?-?\d|[²³])?"
 )
 _NO_NAME = re.compile(
-    rf"[-–=:_ ]*|[\[(].*[\])]|{_UNIT}(?:[ /*·.]{_UNIT})*|(?i:units?|none|float\d*|int\d*|str|text)"
+    rf"[-–=:_ ]*|[\[(].*[\])]|{_UNIT}(?:[- /*·.]{_UNIT})*|(?i:units?|none|float\d*|int\d*|str|text)"
 )
 _PROSE = re.compile(r"by|the|from|with|of|for|and|on|is|are")
 _SETTING = re.compile(r"\w+=.*|=")
@@ -20,6 +26,20 @@ _ANNOUNCED = re.compile(r"variables|columns|fields|names", re.IGNORECASE)
 
 def is_comment(row: Row) -> bool:
     return bool(_COMMENT.match(row.cells[0])) and not is_error(row.cells[0])
+
+
+def is_numbered(row: Row) -> bool:
+    """It starts as a comment does, but with a label such as #80."""
+    return bool(re.fullmatch(r"#\d+", row.cells[0]))
+
+
+def with_units_attached(row: Row) -> Row:
+    """Cutting at spaces parts ``load [N]``."""
+    cells: list[str] = []
+    for cell in row.cells:
+        attached = cells and re.fullmatch(r"[\[(].*[\])]", cell)
+        cells.append(f"{cells.pop()} {cell}" if attached else cell)
+    return Row(row.line, cells)
 
 
 def uncommented(row: Row, spaced: bool) -> Row:

@@ -12,7 +12,7 @@ import numpy as np
 from ..labels import warn_caller
 from . import sources
 from .body import Body
-from .cells import TEXT, Column, are_row_numbers, converted
+from .cells import TEXT, Column, are_row_numbers, converted, is_number
 from .layout import Layout, find_layout
 from .rows import MOST_BYTES, MOST_COLUMNS, Row, Source, check_size, listed
 from .summaries import count_runs
@@ -82,6 +82,14 @@ def _check(source: Source, layout: Layout, first: list[Row], unit: str, headed: 
             f"{min(layout.start, first[-1].line)}. Put a {unit} with a name for each above it."
             + " If it has decimal commas, separate the cells by semicolons."
             * (source.separator == "," and first[0].line < layout.start)
+        )
+    for row in (row for row in first if row.line < layout.start):
+        layout.check_dialect(row, source.separator, unit)
+    parts = re.split("[,;\t]", first[-1].cells[0])
+    if len(layout.names) == 1 and not layout.numeric and sum(map(is_number, parts)) > 1:
+        raise ValueError(
+            f"{unit} {first[-1].line} has all its values in one cell. Remove the quotes around "
+            "each line, or split the column, as with a spreadsheet's Text to Columns."
         )
     for row in (row for row in first if _FACTOR.fullmatch("".join(row.cells))):
         raise ValueError(
@@ -160,7 +168,7 @@ def _of_rows(ways: list[Source], unit: str, decimal: str | None, headed: bool) -
 
     columns, each = read(len(lines))
     leftmost = min(places.values(), default=0)
-    if (count := count_runs(cells[:, leftmost], lines, each)) < len(lines):
+    if (count := count_runs(cells[:, leftmost:], lines, each)) < len(lines):
         body.skipped["a summary"] += lines[count:].tolist()
         (columns, each), lines, cells = read(count), lines[:count], cells[:count]
 
@@ -192,8 +200,9 @@ def _sheet(data: bytes, decimal: str | None, sheet: str | None, headed: bool) ->
     if sheet is not None:
         raise ValueError(f"it is no workbook, and so has no sheet {sheet!r}")
     if data.startswith(b"PAR1"):
-        frame = sources.of_parquet(data)
-        return Sheet(frame, np.arange(1, len(frame) + 1), "row", "Parquet", [], [], {}, {})
+        frame, nested = sources.of_parquet(data)
+        notes = [f"Skipped column {name!r}: lists or records." for name in nested]
+        return Sheet(frame, np.arange(1, len(frame) + 1), "row", "Parquet", notes, [], {}, {})
     return _of_rows(sources.of_text(data, decimal), "line", decimal, headed)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 2**29, 10_000_000, 16_384
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 
 
 class Row(NamedTuple):

@@ -8,16 +8,18 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
-from .rows import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Row, Source, check_size
+from .rows import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, SEPARATORS, Row, Source, check_size
 
 if TYPE_CHECKING:
     from pandas import DataFrame
     from python_calamine import CalamineSheet
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _QUOTED = r'"((?:[^"]|"")*)"(?!\S)|'
 _WORD, _PHRASE = re.compile(_QUOTED + r"(\S+)"), re.compile(_QUOTED + r"(\S+(?: \S+)*)")
-_GLUED = re.compile(rb"(?<=\d[EeDd][-+]\d\d)(?=-\d?\.\d)")  # a minus that fills Fortran's field
+_STAMP = re.compile(r"\d+[-./]\d\d?[-./]\d+ \d\d?:\d\d\S*")
+_STAMPED = re.compile(_QUOTED + rf"({_STAMP.pattern}|\S+)")  # a date and a time under one name
+_GLUED = re.compile(rb"(?<=\d[EeDd][-+]\d\d)(?=(?:-\d?|\d)\.\d)")  # Fortran's fields are full
+_FOREIGN = "{", "[{", "[\n", "<?xml", "<!", "<html", "<table", "%PDF"
 _LONGEST_LINE = 64 * MOST_COLUMNS
 
 
@@ -57,13 +59,17 @@ def _spaced(data: bytes, cell: re.Pattern[str]) -> Iterator[Row]:
         if cell is _WORD and '"' not in line:
             yield Row(number, line.split())
         else:
+            line = re.sub(r'^\((".*")\)$', r"\1", line)  # Fluent's header
             yield Row(number, [a.replace('""', '"') or b for a, b in cell.findall(line)])
 
 
 def of_text(data: bytes, decimal: str | None) -> list[Source]:
     """The likelier come first."""
-    text = decoded(data)
-    if "\0" in text[:65536] or text.startswith(("{", "[{", "[\n", "<?xml", "<!", "<html", "%PDF")):
+    text = decoded(data).replace("\ufeff", "")  # files that were joined each bring such a mark
+    if text.endswith("\0") and re.fullmatch(r"[^\0\x1a]+\0+", text):
+        last = text.count("\n") + 1
+        raise ValueError(f"line {last} ends in NUL bytes, as after a crash. Delete that line.")
+    if "\0" in text[:65536] or text.startswith(_FOREIGN):
         raise ValueError("it is no table. Save it as CSV in UTF-8, for Excel, or as Parquet.")
     check_size("lines", max(text.count("\n"), text.count("\r")), MOST_ROWS)
     check_size(
@@ -74,21 +80,21 @@ def of_text(data: bytes, decimal: str | None) -> list[Source]:
     text = text.rstrip("\x1a")
     told = re.match(r'"?sep=([^\r\n"])', text, re.IGNORECASE)
     found = (
-        [told[1]] if told else [mark for mark in _SEPARATORS if mark in text[: 4 * _LONGEST_LINE]]
+        [told[1]] if told else [mark for mark in SEPARATORS if mark in text[: 4 * _LONGEST_LINE]]
     )
     if decimal and decimal in found and not told and '"' not in text:
         found.remove(decimal)  # it cannot be the separator too
     data = (re.sub("^[^\r\n]*", "", text, count=1) if told else text).encode(errors="replace")
     sources = [
         Source(
-            f"text, separated by {_SEPARATORS.get(mark, repr(mark))}",
+            f"text, separated by {SEPARATORS.get(mark, repr(mark))}",
             partial(_separated, data, mark),
             mark,
         )
         for mark in found
     ]
     apart = _GLUED.sub(b" ", data) if _GLUED.search(data[:65536]) else data
-    cuts = () if told else (_WORD, _PHRASE)
+    cuts = () if told else (_WORD, _PHRASE, *[_STAMPED] * bool(_STAMP.search(text[:65536])))
     return sources + [
         Source("text in columns", partial(_spaced, apart, cut), " ", partial(_lines, apart))
         for cut in cuts
@@ -145,7 +151,8 @@ def of_workbook(data: bytes, wanted: str | None) -> tuple[Source, list[str]]:
     return Source(f"the sheet {name!r} of a workbook", _cells(sheets.pop(name))), [*sheets]
 
 
-def of_parquet(data: bytes) -> "DataFrame":
+def of_parquet(data: bytes) -> tuple["DataFrame", list[str]]:
+    """The table, and the names of its nested columns, which are left out."""
     import pandas
     import pyarrow
     import pyarrow.parquet
@@ -156,6 +163,11 @@ def of_parquet(data: bytes) -> "DataFrame":
         check_size("columns", about.num_columns, MOST_COLUMNS)
         check_size("cells", about.num_rows * about.num_columns, MOST_BYTES // 2)
         frame = pandas.read_parquet(io.BytesIO(data))
+        kinds = {field.name: field.type for field in pyarrow.parquet.read_schema(io.BytesIO(data))}
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"it is no Parquet file that can be read: {error}") from None
-    return frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
+    frame = frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
+    kinds = {name: kind for name, kind in kinds.items() if name in frame}
+    nested = [name for name, kind in kinds.items() if pyarrow.types.is_nested(kind)]
+    decimals = {name: float for name, kind in kinds.items() if pyarrow.types.is_decimal(kind)}
+    return frame.drop(columns=nested).astype(decimals), nested
