@@ -59,6 +59,31 @@ def test_a_column_of_times_gives_the_rate_and_the_gaps(command):
     assert "do not rise by equal steps, as in line 3" in command("tones a.csv", status=2).err
 
 
+def test_a_given_rate_keeps_true_gaps_and_ignores_those_of_rounding(command):
+    rows = np.delete(np.column_stack([T, SIGNAL]), range(500, 537), axis=0)
+    np.savetxt("a.csv", rows, "%.6f", ",", header="t,v", comments="")
+    assert_found(command("tones a.csv --rate 8000 --json").out)
+    np.savetxt(
+        "a.csv", np.column_stack([T, SIGNAL]), ["%.4f", "%.6f"], ",", header="t [s],v", comments=""
+    )
+    assert_found((done := command("tones a.csv --rate 8000 --json")).out)
+    assert "taken in turn" in done.err
+
+
+def test_time_stamps_give_the_rate_and_the_gaps(command):
+    stamps = np.datetime64("2024-03-01T23:59:59.9") + np.rint(1e6 * T).astype("m8[us]")
+    lines = [f"{stamp},{value:.6f}" for stamp, value in zip(stamps, SIGNAL, strict=True)]
+    data = "\n".join(["when,v", *lines[:500], *lines[537:]]).encode()
+    assert assert_found(command("tones - --json", data).out)["rate"] == pytest.approx(8000)
+
+
+def test_each_channel_goes_by_its_own_times(command):
+    rows = np.column_stack([2 * T, SIGNAL, T, SIGNAL])
+    np.savetxt("a.csv", rows, "%.6f", ",", header="time (s),a,time2 (s),b", comments="")
+    assert assert_found(command("tones a.csv --column b --json").out)["rate"] == pytest.approx(8000)
+    assert "different times" in command("tones a.csv", status=2).err
+
+
 @pytest.mark.parametrize(
     ("header", "second"),
     [

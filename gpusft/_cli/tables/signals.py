@@ -2,27 +2,12 @@
 
 import argparse
 import io
-import re
 from typing import IO, NamedTuple
 
 import numpy as np
 
-from ..._inputs import MOST_BYTES, Sheet, listed, read_sheet
-from . import columns, streams
-
-_UNITS = {
-    "nanoseconds": (1e-9, "ns|nanos"),
-    "microseconds": (1e-6, "[uµμ]s(?:ec)?|micros"),
-    "milliseconds": (1e-3, "ms(?:ec)?|millis"),
-    "seconds": (1, "s|secs?"),
-    "minutes": (60, "mins?"),
-    "hours": (3600, "h|hrs?"),
-    "days": (86400, "d"),
-}
-_TIME = re.compile(
-    r"(?:t|time|timestamp|elapsed)(?:[\W_].*)?|secs?|(?:milli|micro|nano)s|(?:[a-z]{4,5})?seconds?",
-    re.IGNORECASE,
-)
+from ..._inputs import MOST_BYTES, listed, read_sheet
+from . import clocks, columns, streams
 
 
 class Signals(NamedTuple):
@@ -71,60 +56,25 @@ def _of_array(file: str | IO[bytes]) -> Signals:
     return Signals(*_numbered(values.T if turned else values), None, notes)
 
 
-def _clock(sheet: Sheet, name: str) -> tuple[np.ndarray, float]:
-    """The place of each row among equal steps, of which some may be missing, and their rate."""
-    t = columns.numbers(sheet, name, "the time")
-    steps = np.diff(t)
-    if (steps > 0).all():
-        places = np.append(0, np.cumsum(np.rint(steps / np.median(steps)).clip(1, None)))
-        step = np.polyfit(places, t - t[0], 1)[0]
-        wrong = np.abs(t - t[0] - step * places) > 0.6 * step
-        if not wrong.any() and places[-1] < 4 * len(t):
-            return places.astype(np.int64), 1 / step
-    at = (
-        np.argmax(~(steps > 0))
-        if not (steps > 0).all()
-        else np.argmax(np.abs(np.log(steps / np.median(steps))))
-    )
-    raise ValueError(
-        f"the times in column {name!r} do not rise by equal steps, as in {sheet.unit} "
-        f"{sheet.lines[at + 1]}. Resample the signal, or give --rate to go by the rows."
-    )
-
-
-def _time_unit(sheet: Sheet, name: str) -> str | None:
-    """From the name, as in t_us or timeMs, or from the row of units."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", f"{name} {sheet.units.get(name, '')}")
-    for word in reversed(re.findall(r"[^\W_]+", text.lower())):
-        for unit, (_, short) in _UNITS.items():
-            if re.fullmatch(f"{short}|{unit}?", word):
-                return unit
-    return None
-
-
 def _of_table(file: str | IO[bytes], options: argparse.Namespace) -> Signals:
     sheet = read_sheet(file, options.decimal, options.sheet, headed=False)
     frame, notes, rate, per = sheet.frame, [*sheet.notes], None, "Hz"
     names = [
         name for name in frame if columns.is_numeric(frame[name]) and frame[name].notna().any()
     ]
-    rising = [name for name in names if len(frame) > 2 and (frame[name].diff()[1:] > 0).all()]
-    clocks = [name for name in names if _TIME.fullmatch(name)] + rising if len(names) > 1 else []
-    names = [name for name in names if name not in clocks]
+    timers = clocks.find(sheet, names)
+    names = [name for name in names if name not in timers]
     names = [columns.find(sheet, options.column, "--column")] if options.column else names
     if not names:
         raise ValueError("the table has no column with a signal. Name one with --column.")
     values = np.column_stack([columns.numbers(sheet, name, "a signal") for name in names])
-    if clocks and options.rate is None and len(frame) > 2:
-        places, rate = _clock(sheet, clocks[0])
-        unit, note = _time_unit(sheet, clocks[0]), f"Column {clocks[0]!r} is taken as the time"
-        rate, per = rate / (_UNITS[unit][0] if unit else 1), "Hz" if unit else "1/unit"
-        notes.append(
-            f"{note} in {unit}, which gives a rate of {rate:.6g} Hz."
-            if unit
-            else f"{note}, with no unit. Frequencies are in cycles for each unit of it: in Hz if "
-            "it holds seconds, or with --rate."
-        )
+    if timers and len(frame) > 2:
+        name = clocks.of_channels(sheet, timers, names)
+        rows = ~(np.isnan(timers[name].values) & np.isnan(values).all(axis=1))
+        places, rate, per, note = clocks.read(sheet, timers[name], rows, options.rate)
+        others = [repr(other) for other in timers if other not in (name, *names)]
+        notes += [note] + [f"Skipped {listed('column', others)}: times or counts."] * bool(others)
+        values = values[rows]
     elif len(sheet.lines) > 2 and frame.shape[1] == 1 and not sheet.notes:  # blanks are gaps
         places = (sheet.lines - sheet.lines[0]) // np.diff(sheet.lines).min()
     else:
