@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import re
 import sys
 from typing import NoReturn
 
@@ -16,7 +17,8 @@ _INTERRUPTED, _CLOSED_PIPE = 130, 141  # as a shell reports those signals
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        """The example shows the order: --output takes all the words that follow it."""
+        if re.search(r"required: (?:RUNS|FILE\.toml)", message):
+            message += ". Give it first, as --output takes all the words after it."
         super().error(f"{message}\n{self.epilog}")
 
 
@@ -71,7 +73,11 @@ def _run(options: argparse.Namespace) -> bool:
 
 def main(argv: list[str] | None = None) -> int:
     """Exit with 0 if all went well, 1 if a result was wrong, and 2 if nothing could run."""
+    sys.stdin, sys.stderr = sys.stdin or io.TextIOWrapper(io.BytesIO()), sys.stderr or io.StringIO()
     options = _parser().parse_args(argv)
+    if sys.stdout is None:  # as the others are, if the shell closed them
+        tell(["standard output is closed"])
+        return 2
     try:
         passed = _run(options)
         sys.stdout.flush()

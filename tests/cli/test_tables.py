@@ -138,10 +138,44 @@ def test_a_sweep_is_an_input_and_a_status_is_not(command):
     assert strict_json(done.out)["inputs"] == ["t"] and "a failure in line 5" in done.err
 
 
+@pytest.mark.parametrize(
+    ("name", "cell", "reason"),
+    [
+        ("converged", lambda i: int(i != 3), "a status"),
+        ("SLURM_JOB", lambda i: 4410087 + i**2, "identifiers"),
+        ("date", lambda i: 20240101 + i // 2, "dates"),
+        ("alloy", lambda i: "" if i % 4 else f"steel {i}", "many empty cells"),
+        ("load", lambda i: f"{1670.5 + i} N", "with units"),
+    ],
+)
+def test_a_column_that_is_no_input_gets_its_cause(command, name, cell, reason):
+    text = f"t,{name},y\n" + "".join(f"{i / 4},{cell(i)},{i}\n" for i in range(12))
+    done = command("fit - --output y --json", text.encode())
+    assert reason in strict_json(done.out)["columns_left_out"][name]
+    assert ("rarer value in line 5" in done.err) == (name == "converged")
+
+
+def test_a_label_that_looks_missing_and_a_threshold_without_its_output(command):
+    Path("study.toml").write_text('[inputs]\nregion = ["EU", "NA"]')
+    done = command("suggest study.toml --count 1 --pending -", b"region,n\nNA,1\n")
+    assert done.out == "region\nEU\n" and not done.err
+    line = "suggest study.toml --count 1 --threshold 1 --runs -"
+    assert "--output" in command(line, b"region,y,cpu\nEU,1,2.5\nNA,2,3.5\n", status=2).err
+
+
+def test_streams_that_the_shell_closed(command, monkeypatch):
+    Path("study.toml").write_text('[inputs]\na = { distribution = "norm", loc = 0, scale = 1 }')
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", None)
+        assert "gpusft" not in command("suggest study.toml --count 2").out
+    monkeypatch.setattr(sys, "stdout", None)
+    assert "closed" in command("suggest study.toml --count 2", status=2).err
+
+
 def test_a_mistake_in_the_order_gets_the_example(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["fit", "--output", "y", "runs.csv"])
-    assert "gpusft fit runs.csv --output" in capsys.readouterr().err
+    assert re.search("(?s)Give it first.*gpusft fit runs.csv --output", capsys.readouterr().err)
 
 
 def test_a_plain_series_predicts_by_position(command):

@@ -15,12 +15,19 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _IDENTIFIER = re.compile(
-    r"(?:.*[\W_])?(?:id|no|nr|index|idx|seed|uuid)\W*|#|unnamed.*"
+    r"(?:.*[\W_])?(?:id|no|nr|index|idx|seed|uuid|job)\W*|#|unnamed.*"
     r"|(?:run|row|case|job|sample|trial|eval|test|experiment|serial)[\W_]*(?:id|num|number)?",
     re.IGNORECASE,
 )
 _REMARK = re.compile(r"(?:note|comment|remark|description)s?", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{2,4}.*|\d\d?:\d\d(?::\d\d)?")
+_DATED = re.compile(r"(?:.*[\W_])?(?:date|timestamp)", re.IGNORECASE)
+_FLAG = re.compile(
+    r"(?:is[\W_]?)?(?:converged|success(?:ful)?|ok|valid|failed)\W*|(?:.*[\W_])?status"
+    r"|(?:exit|return|error)[\W_]?(?:code|flag)",
+    re.IGNORECASE,
+)
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*(?:e[-+]?\d+)? ?[^\d\s.,]\S*")
 _STATUS = "a status"
 
 
@@ -50,9 +57,8 @@ def find(sheet: Sheet, name: str, what: str) -> str:
         listed("column", [*map(repr, columns)], 20),
         close and f" Did you mean {close[0]!r}?",
     )
-    raise ValueError(
-        f"the table has no column {name!r} for {what}. It has the {known}.{hint or ''}"
-    )
+    hint = hint or "".join(f" {note}" for note in sheet.notes if "the header" in note)
+    raise ValueError(f"the table has no column {name!r} for {what}. It has the {known}.{hint}")
 
 
 def is_numeric(column: Any) -> bool:
@@ -86,6 +92,25 @@ def counts_rows(name: str, column: Any) -> str | None:
     return "identifiers" if named and distinct > max(0.3 * len(values), 2) else None
 
 
+def _why_no_labels(name: str, values: Any, runs: int) -> str | None:
+    first = [*map(str, values.head(50))]
+    if all(map(_DATE.fullmatch, first)):
+        return "dates or times"
+    if any(FAILED.fullmatch(str(label)) for label in values.unique()[:MOST_LABELS]):
+        return _STATUS
+    gappy, remark = len(values) < 0.8 * runs, _REMARK.fullmatch(name)
+    if gappy and not remark:
+        return "text with many empty cells, which a label must fill"
+    if remark or values.astype(str).nunique() > min(MOST_LABELS, max(len(values) / 3, 2)):
+        with_units = all(map(_WITH_UNIT.fullmatch, first))
+        return (
+            "numbers with units, which belong in the header"
+            if with_units
+            else "free text or identifiers"
+        )
+    return None
+
+
 def why_no_input(name: str, column: Any, run: np.ndarray) -> str | None:
     """It is judged on the rows that were `run`."""
     values = column[run].dropna()
@@ -93,17 +118,29 @@ def why_no_input(name: str, column: Any, run: np.ndarray) -> str | None:
         return "empty"
     if reason := counts_rows(name, column):
         return reason
-    if not is_numeric(values):
-        if column.dtype.kind in "mM" or all(_DATE.fullmatch(str(v)) for v in values.head(50)):
-            return "dates or times"
-        if any(FAILED.fullmatch(str(label)) for label in values.unique()[:MOST_LABELS]):
-            return _STATUS
-        too_many = values.astype(str).nunique() > min(MOST_LABELS, max(len(values) / 3, 2))
-        if too_many or _REMARK.fullmatch(name) or len(values) < 0.8 * run.sum():
-            return "free text or identifiers"
+    if _DATED.fullmatch(name) or column.dtype.kind in "mM":
+        return "dates or times"
+    if _FLAG.fullmatch(name) and values.nunique() > 1:
+        return _STATUS
+    if not is_numeric(values) and (reason := _why_no_labels(name, values, run.sum())):
+        return reason
     if values.nunique() == 1:
         return "constant"
     return "mostly empty" if len(values) < run.sum() / 2 else None
+
+
+def _failures(sheet: Sheet, name: str, counted: np.ndarray) -> list[str]:
+    """A note on the `counted` rows whose status has a word for failure, or is not the usual one."""
+    column, told = sheet.frame[name], "tells of a failure"
+    marked = column.astype(str).str.fullmatch(FAILED).fillna(False).to_numpy(bool)
+    if not marked.any():
+        usual = column[counted].mode().iloc[:1].tolist()
+        marked, told = (column.notna() & ~column.isin(usual)).to_numpy(bool), "has a rarer value"
+    lines = sheet.lines[marked & counted].tolist()
+    return [
+        f"Column {name!r} {told} in {listed(sheet.unit, lines)}. Such rows count as runs until "
+        "you empty their outputs."
+    ] * bool(lines)
 
 
 def _label(value: object) -> str | None:
@@ -111,6 +148,19 @@ def _label(value: object) -> str | None:
     if isinstance(value, float):
         return None if np.isnan(value) else repr(value).removesuffix(".0")
     return str(value)
+
+
+def with_labels(sheet: Sheet, inputs: Inputs | None) -> Sheet:
+    """A label such as NA, alone or among numbers, was read as missing. This brings it back."""
+    known = {_folded(str(name)): own for name, own in (inputs.labels if inputs else {}).items()}
+    for name, texts in sheet.texts.items():
+        lost = texts[sheet.frame[name].isna().to_numpy()].tolist()
+        if set(lost) & set(known.get(_folded(name), ())):
+            sheet = sheet._replace(
+                frame=sheet.frame.assign(**{name: [text or None for text in texts.tolist()]}),
+                notes=[note for note in sheet.notes if not note.startswith(f"Column {name!r}")],
+            )
+    return sheet
 
 
 def _as_labels(sheet: Sheet, name: str, labels: Sequence[str] | None) -> list[str | None]:
@@ -200,12 +250,7 @@ def select(
         x.index = frame.index if x.shape[1] else x.index
     kept, notes = complete(sheet, x) if x.shape[1] else (np.ones(len(y), bool), [])
     for column in (column for column, reason in left_out.items() if reason == _STATUS):
-        marked = frame[column].astype(str).str.fullmatch(FAILED).fillna(False).to_numpy(bool)
-        if lines := sheet.lines[marked & run & kept].tolist():
-            notes.append(
-                f"Column {column!r} tells of a failure in {listed(sheet.unit, lines)}. Such rows "
-                "count as runs until you empty their outputs."
-            )
+        notes += _failures(sheet, column, run & kept)
     return Runs(x[kept] if x.shape[1] else x, y[kept], sheet.lines[kept], notes, left_out)
 
 

@@ -126,7 +126,7 @@ def run(options: argparse.Namespace) -> None:
         streams.plotter(options.plot),
         read_study(options.inputs) if options.inputs else None,
     )
-    sheet, inputs = streams.read(options.runs, options), study.inputs if study else None
+    sheet = streams.read(options.runs, options, inputs := study.inputs if study else None)
     if not (options.output or study):
         raise ValueError(
             f"name the column to explain with --output. The table has the "

@@ -156,7 +156,7 @@ def read_study(path: str) -> Study:
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f"{path} is not valid TOML: {error}. Text needs quotes, also a name with spaces, and "
-            "numbers need a decimal point."
+            "a number is written as 0.5, and not as .5 or 0,5."
         ) from None
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._inputs import Sheet, fixed_values
+from ..._inputs import Inputs, Sheet, fixed_values
 from ..._series import FourierSeries, Result, load
 from . import columns, streams
 
@@ -24,8 +24,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     streams.add_table_options(parser)
 
 
-def _points(series: FourierSeries, sheet: Sheet) -> "DataFrame":
-    inputs = series.inputs if isinstance(series, Result) else None
+def _points(series: FourierSeries, inputs: Inputs | None, sheet: Sheet) -> "DataFrame":
     if inputs and inputs.names:
         return columns.of_inputs(sheet, inputs, fixed_values(inputs))
     if series.names:
@@ -51,8 +50,10 @@ def _repeated(sheet: Sheet, name: str) -> list[Any]:
 def run(options: argparse.Namespace) -> None:
     if not 0 < options.level < 1:
         raise ValueError(f"--level must lie between 0 and 1, such as 0.95; got {options.level:g}")
-    series, sheet = load(options.saved), streams.read(options.points, options)
-    kept, notes = columns.complete(sheet, x := _points(series, sheet))
+    series = load(options.saved)
+    inputs = series.inputs if isinstance(series, Result) else None
+    sheet = streams.read(options.points, options, inputs)
+    kept, notes = columns.complete(sheet, x := _points(series, inputs, sheet))
     count = int(np.prod(series.coefficients.shape[1:]))
     names = series.output_names or [f"y{j}" if count > 1 else "y" for j in range(count)]
     with streams.hearing() as heard:

@@ -13,7 +13,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import IO, TYPE_CHECKING, Any
 
 from ..._disk import replacing
-from ..._inputs import Sheet, read_sheet
+from ..._inputs import Inputs, Sheet, read_sheet
+from .columns import with_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,10 +30,9 @@ def opened(path: str) -> AbstractContextManager[IO[bytes]]:
     return nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb")
 
 
-def read(path: str, options: argparse.Namespace, headed: bool = True) -> Sheet:
-    return read_sheet(
-        sys.stdin.buffer if path == "-" else path, options.decimal, options.sheet, headed
-    )
+def read(path: str, options: argparse.Namespace, inputs: Inputs | None) -> Sheet:
+    file = sys.stdin.buffer if path == "-" else path
+    return with_labels(read_sheet(file, options.decimal, options.sheet), inputs)
 
 
 def printable(text: str) -> str:

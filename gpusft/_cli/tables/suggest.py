@@ -33,9 +33,14 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 
 def _runs(study: Study, options: argparse.Namespace) -> tuple[columns.Runs, str]:
-    sheet = streams.read(options.runs[0], options)
+    sheet = streams.read(options.runs[0], options, study.inputs)
     outputs = options.output or study.outputs
     runs = columns.select(sheet, outputs, [], study.inputs, fixed_values(study.inputs))
+    if options.threshold is not None and not outputs and runs.y.shape[1] > 1:
+        raise ValueError(
+            f"--threshold may mean any of the {listed('column', [*map(repr, runs.y)])}. Name the "
+            "one with --output."
+        )
     notes = sheet.notes + runs.notes
     if len(runs.y) and not runs.y.notna().any(axis=None):
         notes.append(f"{options.runs[0]} has no results yet, so its points count as pending.")
@@ -71,7 +76,7 @@ def run(options: argparse.Namespace) -> None:
     if options.threshold is not None and data is None:
         streams.tell(["--threshold needs runs with results. These points only fill the space."])
     for path in options.pending:
-        sheet = streams.read(path, options)
+        sheet = streams.read(path, options, inputs)
         x = columns.of_inputs(sheet, inputs, fixed_values(inputs))
         kept, notes = columns.complete(sheet, x)
         streams.tell(sheet.notes + notes)
