@@ -8,8 +8,9 @@ import scipy.fft
 
 import gpusft
 from gpusft import problems
+from gpusft._backend import load_kernels
 
-from .harness import Report, compare, compile_kernels, median_seconds, timed
+from .harness import Report, compare, median_seconds, timed
 
 RUNS, ROUNDS = 100, 5
 SHAPES = {"4096²": (4096, 4096), "256³": (256, 256, 256)}
@@ -86,10 +87,7 @@ def _not_sparse(report: Report, name: str, shape: tuple[int, ...]) -> None:
 
 
 def run(report: Report) -> None:
-    compile_kernels()
-    a = array_of(scattered((2048, 2048), 50), (2048, 2048))
-    for _ in range(1000):  # the kernels load once the calls have taken as long as that does
-        gpusft.sparse_fftn(a, backend=report.backend)
+    load_kernels()
     for name, shape in SHAPES.items():
         _exact(report, f"50 exact terms in {name}", scattered(shape, 50), shape, 100)
         _exact(

@@ -13,7 +13,6 @@ import threadpoolctl
 
 import gpusft
 from gpusft._backend import backend_of
-from gpusft._backend.cpu import compiled
 
 CROSS = gpusft.HyperbolicCross(10, 33)
 
@@ -58,14 +57,6 @@ class BlackBox:
         self.seconds += time.perf_counter() - start
         self.samples += len(x)
         return values
-
-
-def compile_kernels() -> None:
-    """Into the cache, or a child would compile during the measurements."""
-    jit = compiled.load("jit")
-    for module in jit.MODULES:
-        for kernel in jit.kernels_of(module):
-            kernel.sealed()
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:

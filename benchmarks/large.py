@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .harness import Report, compile_kernels
+from gpusft._backend import load_kernels
+
+from .harness import Report
 from .releases import ROOT, SECOND, unpacked
 
 TURNS = 3  # the releases take turns, so that a change in the machine's speed meets both
@@ -102,6 +104,6 @@ def _small(report: Report) -> None:
 
 
 def run(report: Report) -> None:
-    compile_kernels()
+    load_kernels()  # into the cache too, or a child would compile during the measurements
     _terms(report)
     _small(report)

@@ -6,6 +6,7 @@ from typing import Any
 
 import gpusft
 from gpusft import problems
+from gpusft._backend import load_kernels
 
 from .harness import CROSS, Report, compare, median_seconds
 
@@ -24,6 +25,7 @@ def _measure(report: Report, space: Any, terms: int) -> float:
 
 
 def run(report: Report) -> None:
+    load_kernels()
     seconds = [_measure(report, CROSS, 10**power) for power in range(2, 6)]
     for i in range(3):
         report.at_most(

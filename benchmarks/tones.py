@@ -6,8 +6,9 @@ import numpy as np
 import scipy.fft
 
 import gpusft
+from gpusft._backend import load_kernels
 
-from .harness import Report, compile_kernels, median_seconds, timed
+from .harness import Report, median_seconds, timed
 
 LONG, ROWS, SHORT, ROUNDS = 2**25, 1000, 4096, 5
 
@@ -124,7 +125,7 @@ def _white(report: Report, kind: str, real: bool) -> None:
 
 
 def run(report: Report) -> None:
-    compile_kernels()
+    load_kernels()
     for kind, real in (("complex", False), ("real", True)):
         _against_nafflib(report, kind, real)
         _long(report, kind, real)

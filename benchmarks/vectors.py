@@ -7,8 +7,9 @@ import scipy.fft
 
 import gpusft
 from gpusft import problems
+from gpusft._backend import load_kernels
 
-from .harness import Report, compare, compile_kernels, median_seconds, timed
+from .harness import Report, compare, median_seconds, timed
 
 RUNS = 100
 
@@ -73,10 +74,7 @@ def _not_sparse(report: Report, power: int) -> None:
 
 
 def run(report: Report) -> None:
-    compile_kernels()
-    a = signal(22, 50)[1]
-    for _ in range(300):  # the kernels load once the calls have taken as long as that does
-        gpusft.sparse_fft(a, 50, backend=report.backend)
+    load_kernels()
     for power, terms, target in ((26, 50, 1000), (24, 50, 200), (18, 50, 2), (24, 1000, 30)):
         _exact(report, power, terms, target)
     _noisy(report)
