@@ -3,6 +3,7 @@
 import io
 import zipfile
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -316,6 +317,14 @@ def test_merged_cells_and_formulas_without_values(tmp_path):
     book.save(tmp_path / "a.xlsx")
     table = gpusft.read_table(tmp_path / "a.xlsx")
     assert table.alloy.tolist() == ["steel"] * 3 and "'y'. Formulas" in table.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(("suffix", "second"), [("xls", "steel"), ("ods", "")])
+def test_other_workbooks_with_a_merged_cell(suffix, second):
+    """xlwt and odfpy wrote them. The first alloy spans two rows."""
+    table = gpusft.read_table(Path(__file__).parents[1] / "data" / f"merged.{suffix}")
+    assert table.alloy.fillna("").tolist() == ["steel", second, "brass"]
+    assert table.t.tolist() == [1.5, 2.5, 4] and table.y.tolist() == [1137, 0.25, -3]
 
 
 def test_parquet_under_any_name(tmp_path):

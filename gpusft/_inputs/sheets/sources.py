@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from .rows import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, SEPARATORS, Row, Source, 
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-    from python_calamine import CalamineSheet
+    from python_calamine import CalamineSheet, CalamineWorkbook
 
 _QUOTED = r'"((?:[^"]|"")*)"(?!\S)|'
 _WORD, _PHRASE = re.compile(_QUOTED + r"(\S+)"), re.compile(_QUOTED + r"(\S+(?: \S+)*)")
@@ -109,11 +110,14 @@ def _as_text(value: object) -> str:
 
 
 def _cells(sheet: "CalamineSheet") -> Callable[[], Iterator[Row]]:
-    """The value of merged cells holds for each row that they span."""
+    """The value of merged cells holds for each row that they span, except in `.ods`."""
+    from python_calamine import MergedCellsNotSupported
+
     rows = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        for row in rows[top + 1 : bottom + 1]:
-            row[left : left + 1] = rows[top][left : left + 1]
+    with suppress(MergedCellsNotSupported):
+        for (top, left), (bottom, _) in sheet.merged_cell_ranges:
+            for row in rows[top + 1 : bottom + 1]:
+                row[left : left + 1] = rows[top][left : left + 1]
     return lambda: (Row(line, [*map(_as_text, row)]) for line, row in enumerate(rows, 1))
 
 
@@ -121,6 +125,15 @@ def _holds_a_table(sheet: "CalamineSheet") -> bool:
     rows = sheet.to_python(skip_empty_area=False, nrows=200)
     numbers = sum(isinstance(value, int | float) for row in rows for value in row)
     return len(rows) > 2 and len(rows[0]) > 1 and numbers > 2
+
+
+def _sheet(book: "CalamineWorkbook", name: str) -> "CalamineSheet":
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:
+        return book.get_sheet_by_name(name, load_merged_cells=False)
 
 
 def _worksheets(data: bytes) -> dict[str, "CalamineSheet"]:
@@ -132,7 +145,7 @@ def _worksheets(data: bytes) -> dict[str, "CalamineSheet"]:
             check_size("bytes, unpacked", sum(part.file_size for part in parts), MOST_BYTES)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = (each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet)
-        return {name: book.get_sheet_by_name(name) for name in names}
+        return {name: _sheet(book, name) for name in names}
     except (zipfile.BadZipFile, CalamineError) as error:
         raise ValueError(f"it is no workbook that can be read: {error}") from None
 
