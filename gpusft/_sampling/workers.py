@@ -138,7 +138,7 @@ class Workers:
         """Deliver (first row, values, names) as tasks end.
 
         After a failure, of a task or of `deliver`, no task starts. Those under way are delivered,
-        and then the first failure is raised. Ctrl-C does not wait for them.
+        and the failure of the earliest rows is raised, as without workers. Ctrl-C does not wait.
         """
         count, dim = x.shape
         if self._vectorized:
@@ -148,20 +148,20 @@ class Workers:
             waiting = deque(spans(count, math.ceil(count / _TASKS)))
         flying: dict[Future[_Finished], int] = {}
         ended: SimpleQueue[Future[_Finished]] = SimpleQueue()
-        failures: list[BaseException] = []
+        failures: dict[int, BaseException] = {}  # by the first row of what failed
 
         def collect(future: Future[_Finished]) -> None:
             row = flying.pop(future)
             try:
                 finished = future.result()
             except BaseException as error:
-                failures.append(error)
                 finished = vars(error).pop(_FINISHED, [])
+                failures.setdefault(count if future.cancelled() else row + len(finished), error)
             for values, names in finished:
                 try:
                     deliver(row, values, names)
                 except Exception as error:
-                    failures.append(error)
+                    failures[row] = error
                 row += len(values)
 
         try:
@@ -177,13 +177,14 @@ class Workers:
                         flying[future] = rows.start
                         future.add_done_callback(ended.put)
                 except Exception as error:
-                    failures.append(error)
+                    failures.setdefault(count, error)
                 if flying:
                     with suppress(Empty):
                         collect(ended.get(timeout=_WAKE))
                 if failures and self._cancels:
-                    for future in flying:
-                        future.cancel()
+                    for future, row in flying.items():
+                        if row > 0:  # a worker has taken the opening call, if not yet begun it
+                            future.cancel()
         except KeyboardInterrupt:
             for future in [future for future in flying if future.done()]:
                 collect(future)
@@ -192,4 +193,4 @@ class Workers:
             for future in flying:
                 future.cancel()
         if failures:
-            raise failures[0]
+            raise failures[min(failures)]

@@ -75,6 +75,18 @@ def test_errors_on_workers_arrive_as_they_are():
             gpusft.approximate(lambda x: x[0] * x[2], SPACE, executor=pool)
 
 
+def test_the_failure_of_the_earliest_points_is_raised_even_if_it_comes_last():
+    """On the small calls after the opening one, a function of one point has an IndexError."""
+
+    def f(x):
+        if len(x) > SPACE.dim:
+            time.sleep(0.2)
+        return x[0] * x[2]
+
+    with ThreadPoolExecutor(2) as pool, pytest.raises(gpusft.SampleError, match="vectorized=False"):
+        gpusft.approximate(f, SPACE, executor=pool, rng=0)
+
+
 @pytest.mark.slow
 def test_spawned_processes():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
