@@ -1,4 +1,4 @@
-"""The paper's four figures, with our points beside its own. It takes up to two hours."""
+"""The paper's four figures, with our points beside its own. It takes about 20 minutes."""
 
 import json
 import zlib
