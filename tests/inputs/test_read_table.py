@@ -121,6 +121,11 @@ CLEAN = pd.DataFrame({"x1": [0.5, 1.5, 2.5], "x2": [10, 20, 40], "f": [1e-3, np.
         "x1,x2,f\nRPM,ft-lb,Newtons\n0.5,10,.001\n1.5,20,\n2.5,40,7\n",
         '"report"\n("x1" "x2" "f")\n0.5 10 .001\n1.5 20 nan\n2.5 40 7\n',
         "x1 x2 f\n3 0.5 10 .001\n8 1.5 20 NA\n21 2.5 40 7\n",
+        "# x1, x2, f\n# coarse mesh, today\n0.5 10 .001\n1.5 20 nan\n2.5 40 7\n",
+        "# x1 x2 f\n# m s kg\n0.5 10 .001\n# x1 x2 f\n# m s kg\n1.5 20 nan\n# f is odd\n2.5 40 7",
+        "PAGE OF 2 RUNS\nx1 x2 f\n0.5 10 .001\n1.5 20 nan\nPAGE OF 2 RUNS\nx1 x2 f\n2.5 40 7\n",
+        "x1,x2,f\nm,s,kg\n0.5,10,.001\n1.5,20,\nx1,x2,f\nm,s,kg\n2.5,40,7\n",
+        "x1,x2,f\nx1,x2,MPa\n0.5,10,.001\n1.5,20,\n2.5,40,7\n",
         "x1;x2;f\n0,5;１０;1,0E-03\n1,5;20;#N/A\n2,5;40;7\n;;\n\x1a",
     ],
 )
@@ -145,6 +150,10 @@ def test_other_habits(text):
         ("F [N] l (m)\n1 2\n3 4\n", {"F [N]": [1, 3], "l (m)": [2, 4]}),
         ("at y\n2024-01-01 10:00 2\n", {"at": ["2024-01-01 10:00"], "y": [2]}),
         ("on at y\n2024-01-01 10:00 2\n", {"on": ["2024-01-01"], "at": ["10:00"], "y": [2]}),
+        ("run y\n1 3 .5\n2 1 .7\n3 2 .2\n", {"run": [3, 1, 2], "y": [0.5, 0.7, 0.2]}),
+        ("a;y\n1.923;1\n732,5;2\n", {"a": [1923, 732.5], "y": [1, 2]}),
+        ("a\ty\n1.532\t0.5\n732\t2\n", {"a": [1.532, 732], "y": [0.5, 2]}),
+        ("a\ty\n1.532\t1\n2\t2\n", {"a": [1.532, 2], "y": [1, 2]}),
         ("p,y\n41%,1\n0.5,2\n0,3\n", {"p": [0.41, 0.5, 0], "y": [1, 2, 3]}),
         ("a b\n1.000-100 –2\n2.0E+00-3.0E+00\n", {"a": [1e-100, 2], "b": [-2, -3]}),
     ],
@@ -185,6 +194,12 @@ def test_unreadable_numbers_and_short_rows_are_named():
     with pytest.warns(UserWarning, match="'1k' .* in line 2|'2n' .* in line 2"):
         table = read("R,C\n1k,2n\n10,3\n20,4\n30\n40,5\n")
     assert len(table) == 5 and "Too few cells in line 5" in table.attrs["notes"][0]
+
+
+def test_readings_that_could_be_wrong_are_noted():
+    assert "line 2 count up" in read("a,b,y\n1,2,3\n0.5,7,1.5\n").attrs["notes"][0]
+    assert "thousands, in line 2" in read("a;y\n1.923;1\n732,5;2\n").attrs["notes"][0]
+    assert read("a;y\n1.923;1\n2,5;2\n", decimal=",").a.tolist() == [1923, 2.5]
 
 
 def test_a_lost_percent_sign_is_named():
@@ -246,6 +261,16 @@ def test_labels_may_look_like_numbers():
         ("<table>\n<tr><td>1</td></tr>\n", "no table"),
         ("a;b\n1,5;2\n2.5;3\n", "both '2.5' in line 3 and '1,5' in line 2"),
         ("a,b\n1,2\n3,4\n\nc,d\n5,6\n", "line 5 looks like the header of a second table"),
+        ("# a b\n1 2\n3 4\n# b a\n5 6\n", "line 4 looks like the header of a second table"),
+        ("% a,b\n1,2\n3,4\n% b,a\n5,6\n", "line 4 looks like the header of a second table"),
+        ("# F [N] l [m]\n1 2\n3 4\n# F [kN] l [mm]\n5 6\n", "line 4 looks like the header"),
+        ("# a b\n# N m\n1 2\n3 4\n# a b\n# kN m\n5 6\n", "line 6 looks like the header"),
+        ("a;b\n2,45;1\n1.923;2\n1,5;3\n", "'1.923' in line 3, which would be 1923"),
+        ("a\tb\n2.45\t1\n1,923\t2\n1.5\t3\n", "'1,923' in line 3, which would be 1923"),
+        ("a;b\n2,451;0,5\n1.923;2\n1,507;3\n", "'1.923' in line 3, which would be 1923"),
+        ("a\tb\n1.532\t1\n732\t2\n2.053\t3\n", r"'1.532' in line 2 .*--decimal"),
+        ('k,a,b\nx,1,2\ny,2,3\n",3,4\n",5,6\nz,7,8\n', "line 4 opens a quote.* ditto"),
+        ("run,a,b\n1,0.5,2.5,4\n2,0.7,1.5,3\n3,0.2,3.5,1\n", "no header that fits the 4"),
         ("n,y\n1,0,11\n2,0,5\n3,1,25\n", "no header .* decimal commas"),
         ("a b\n 1.0e+03 *\n1.2 0.001\n1.3 0.002\n", "line 2 is a factor"),
         ('{"a": [1, 2]}', "no table"),

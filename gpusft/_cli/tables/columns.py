@@ -9,16 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._inputs import FAILED, MOST_LABELS, Inputs, Sheet, is_number, listed
+from ..._inputs import FAILED, IDENTIFIER, MOST_LABELS, Inputs, Sheet, is_number, listed
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_IDENTIFIER = re.compile(
-    r"(?:.*[\W_])?(?:id|no|nr|index|idx|seed|uuid|job)\W*|#|unnamed.*"
-    r"|(?:run|row|case|job|sample|trial|eval|test|experiment|serial)[\W_]*(?:id|num|number)?",
-    re.IGNORECASE,
-)
 _REMARK = re.compile(r"(?:note|comment|remark|description)s?", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{2,4}.*|\d\d?:\d\d(?::\d\d)?")
 _DATED = re.compile(r"(?:.*[\W_])?(?:date|timestamp)", re.IGNORECASE)
@@ -83,7 +78,7 @@ def counts_rows(name: str, column: Any) -> str | None:
     values = column.dropna()
     if not is_numeric(values) or len(values) < 3 or not (values.astype(float) % 1 == 0).all():
         return None
-    distinct, named = values.nunique(), bool(_IDENTIFIER.fullmatch(name))
+    distinct, named = values.nunique(), bool(IDENTIFIER.fullmatch(name))
     ordered = values.is_monotonic_increasing or values.is_monotonic_decreasing
     dense = float(values.max()) - float(values.min()) < 1.25 * distinct
     counted = ordered and distinct >= 8 and values.min() in (0, 1)

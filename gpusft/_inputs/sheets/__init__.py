@@ -5,12 +5,14 @@
 """
 
 from .cells import FAILED, is_number
+from .looks import IDENTIFIER
 from .reading import Sheet, read_sheet, read_table
 from .rows import MOST_BYTES, listed
 from .sources import decoded
 
 __all__ = [
     "FAILED",
+    "IDENTIFIER",
     "MOST_BYTES",
     "Sheet",
     "decoded",

@@ -1,5 +1,6 @@
 """The rows below a header: which of them are runs, and their cells by column."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
@@ -9,10 +10,14 @@ import numpy as np
 from . import summaries
 from .cells import TEXT, is_missing, is_number, starts_as_number
 from .layout import Layout
-from .looks import is_comment, is_numbered
+from .looks import as_names, has_units, is_comment, is_numbered, unannounced, uncommented
 from .rows import Row, Source
 
 _CHUNK = 2**11  # cells that are held as Python's strings: more would keep its collector busy
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\s*[\[(].*", "", name).casefold()
 
 
 class Body:
@@ -26,6 +31,26 @@ class Body:
         self._width = len(layout.names)
         self.skipped: dict[str, list[int]] = defaultdict(list)
         self.short: list[int] = []
+        self._above: set[tuple[str, ...]] = set()
+
+    def _second_table(self, row: Row) -> ValueError:
+        return ValueError(
+            f"{self._unit} {row.line} looks like the header of a second table, with other names, "
+            "order or units. Make them agree, or give each table a file of its own."
+        )
+
+    def _heads_another(self, comment: Row) -> bool:
+        """Whether it has the table's names in another order, or other units."""
+        names, spaced = self._layout.names, self._source.separator == " "
+        if not (row := unannounced(uncommented(comment, spaced))).cells:
+            return False
+        cells = (as_names(row, self._width) if spaced else row).cells
+        if len(cells) != self._width or any(is_number(cell) and cell != "1" for cell in cells):
+            return False
+        if has_units(row) and any(map(str.isalpha, "".join(cells))):
+            return any(has_units(Row(0, [*above])) for above in self._above)
+        shared = len({*map(_stem, cells)} & {*map(_stem, names)})
+        return 2 * shared > self._width and [*map(str.lower, cells)] != [*map(str.lower, names)]
 
     def _kind(self, row: Row) -> str | None:
         """Of a line that is no run. It is "" for a blank one."""
@@ -33,14 +58,19 @@ class Body:
         if not any(cells):
             return ""
         numbers = any(is_number(cells[i]) for i in layout.numeric if i < len(cells))
+        repeated = tuple(cells) in self._above
         if is_comment(Row(row.line, cells)) and (
             0 in layout.numeric
             or not numbers
             or len(cells) != self._width
             or not is_numbered(Row(row.line, cells))
         ):
+            if not repeated and self._heads_another(Row(row.line, cells)):
+                raise self._second_table(row)
             return "a comment"
-        if [*filter(None, cells)] == [*filter(None, layout.names)]:
+        if [*filter(None, cells)] == [*filter(None, layout.names)] or (
+            repeated and (not numbers or len(cells) != self._width)
+        ):
             return "the header again"
         if (
             layout.numeric
@@ -59,10 +89,7 @@ class Body:
                 and all(cells[i] and not is_missing(cells[i]) for i in layout.numeric)
                 and len(layout.numeric) > 1
             ):
-                raise ValueError(
-                    f"{self._unit} {row.line} looks like the header of a second table. Give each "
-                    "table a file of its own."
-                )
+                raise self._second_table(row)
         return "a summary" if 0 in layout.numeric and summaries.WORD.fullmatch(cells[0]) else None
 
     def _by_position(self) -> dict[int, list[str]]:
@@ -86,8 +113,8 @@ class Body:
         for row in self._source.rows():
             line, cells = row
             if line < layout.start:
-                continue
-            if (
+                self._above.add(tuple(map(str.strip, cells)))
+            elif (
                 len(cells) == width
                 and cells[witness][-1:].isdigit()
                 and cells[0].lstrip(" -+")[:1].isalnum()

@@ -30,6 +30,8 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _SPECIAL = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_HALFWAY = 1000**0.5  # between the two readings of 1.137
 _BARE_EXPONENT = re.compile(r"^([-+]?\d?\.\d{3,})([-+][123]\d\d)$")
 _GUARDED = re.compile(r"^'(?='*[-=+@])")
 
@@ -191,10 +193,42 @@ class Column:
         found = {".": self._first(comma & ~point), ",": self._first(point & ~comma)}
         return {mark: cell for mark, cell in found.items() if cell}
 
-    def _mark(self, others: set[str], semicolons: bool) -> str:
+    @cached_property
+    def may_group_by_points(self) -> bool:
+        """As 1.532 does beside 732, where it would be far smaller than the whole numbers."""
+        if self.plain is None or self.plain.dtype == np.int64:
+            return False
+        cells, sizes = self._cells[:_FIRST], np.abs(self.plain[:_FIRST])
+        pointed = np.strings.find(cells, ".") >= 0
+        whole = ~pointed & (sizes > 0)
+        return bool(
+            pointed.any()
+            and whole.any()
+            and all(map(_GROUPED.fullmatch, cells[pointed].tolist()))
+            and np.median(sizes[whole]) > _HALFWAY * np.median(sizes[pointed])
+        )
+
+    def _check_thousands(self, values: np.ndarray, other: np.ndarray) -> None:
+        """Among fractions, 1.923 may have the wrong mark. `other` is read with that mark."""
+        grouped = np.abs(values) > np.abs(other)
+        rest = np.abs(values[~grouped & np.isfinite(values)])
+        if not (grouped.any() and (rest % 1).any()):
+            return
+        if np.abs(values[grouped]).min() > _HALFWAY * rest.max():
+            at = np.argmax(grouped)
+            raise ValueError(
+                f"column {self.name!r} has {self._cells[at]!r} in {self._unit} {self._lines[at]}, "
+                f"which would be {values[at]:g} among numbers up to {rest.max():g}. Use one "
+                "decimal mark, or confirm it with --decimal or decimal=."
+            )
+        if self.proofs:
+            self._tell(grouped, " and the like, taken as thousands,")
+
+    def _mark(self, others: set[str], wary: bool) -> str:
         """Its own cells decide, or else the `others`. A lone point is decimal by custom.
 
-        That custom fails among `semicolons`, which are there to leave the comma free.
+        It is `wary` of that custom if a column speaks against it, and among semicolons, which are
+        there to leave the comma free.
         """
         point, comma = self._parsed[2].T
         if len(self.proofs) > 1:
@@ -215,7 +249,7 @@ class Column:
                     "the other columns."
                 )
             return mark
-        if grouped == {","} and not (others or semicolons):
+        if grouped == {","} and not (others or wary):
             return "."
         raise ValueError(
             f"{doubtful} of column {self.name!r} may have a decimal mark or one between "
@@ -237,13 +271,9 @@ class Column:
         bare = ~signed & (sizes > 10 * np.median(sizes[signed]))
         return min(bare, signed, key=np.count_nonzero)
 
-    def values(self, decimal: str | None, others: set[str], semicolons: bool) -> np.ndarray:
+    def values(self, decimal: str | None, others: set[str], wary: bool) -> np.ndarray:
         """Numbers, or else text with None for an empty cell."""
-        if (
-            self.plain is not None
-            and decimal != ","
-            and (decimal or not (semicolons or "," in others))
-        ):
+        if self.plain is not None and decimal != "," and (decimal or not (wary or "," in others)):
             return self.plain
         if self.plain is not None and self.plain.dtype == np.int64:
             return self.plain
@@ -254,12 +284,14 @@ class Column:
             return np.array(
                 [None if not t or is_error(t) else unguarded(t) for t in texts], object
             )[codes]
-        mark = decimal or self._mark(others, semicolons)
+        mark = decimal or self._mark(others, wary)
         for wrong in self.proofs.keys() - {mark}:
             raise ValueError(
                 f"column {self.name!r} has {self.proofs[wrong]}, but the decimal mark is {mark!r}"
             )
         values = both[codes, ".,".index(mark)]
+        if not decimal:
+            self._check_thousands(values, both[codes, ",.".index(mark)])
         mixed = self._off_scale(values)
         self.dirty = bool(self._odd.any() or mixed.any())
         self._tell(self._odd, " or other text among its numbers, taken as missing,")
@@ -274,6 +306,7 @@ class Column:
 
 def converted(columns: Sequence[Column], decimal: str | None, semicolons: bool) -> list[np.ndarray]:
     """A file has one decimal mark, so the columns bear witness for each other."""
-    commas = semicolons or any(c.plain is None and (c.proofs or not c.is_text) for c in columns)
+    wary = semicolons or any(column.may_group_by_points for column in columns)
+    commas = wary or any(c.plain is None and (c.proofs or not c.is_text) for c in columns)
     marks = {mark for c in columns if commas and not decimal for mark in c.proofs}
-    return [column.values(decimal, marks, semicolons and marks != {"."}) for column in columns]
+    return [column.values(decimal, marks, wary and marks != {"."}) for column in columns]

@@ -2,10 +2,20 @@
 
 import re
 from collections import Counter
+from itertools import zip_longest
 from typing import NamedTuple
 
-from .cells import are_surely_row_numbers, is_missing, is_number, starts_as_number, unguarded
+from .cells import (
+    are_row_numbers,
+    are_surely_row_numbers,
+    is_missing,
+    is_number,
+    starts_as_number,
+    unguarded,
+)
 from .looks import (
+    IDENTIFIER,
+    as_names,
     has_units,
     is_comment,
     is_numbered,
@@ -13,7 +23,6 @@ from .looks import (
     is_setting,
     unannounced,
     uncommented,
-    with_units_attached,
 )
 from .rows import SEPARATORS, Row
 
@@ -57,10 +66,15 @@ def _lacks_a_name(full: list[Row], separator: str) -> bool:
     return are_surely_row_numbers(columns[0]) and any(columns[-1]) and not split
 
 
-def _rank(row: Row, first: bool) -> tuple[bool, bool, int]:
-    """Of several rows of text, names are distinct, and no units unless nothing is above them."""
+def _rank(row: Row, first: Row) -> tuple[bool, bool, int]:
+    """Of several rows of text, names are distinct, and no units unless nothing is above them.
+
+    A name that is merged down from the `first` row does not tell either way.
+    """
     named = [cell for cell in row.cells if cell]
-    return first or not has_units(row), len(set(named)) == len(named), row.line
+    own = [cell for cell, above in zip_longest(row.cells, first.cells) if cell not in (None, above)]
+    units = has_units(row) or has_units(Row(row.line, own))
+    return row is first or not units, len(set(named)) == len(named), row.line
 
 
 class _Shape:
@@ -86,6 +100,14 @@ class _Shape:
         if 0 not in self.numeric:
             self.plain = labelled
         self._numbered = _lacks_a_name(full, separator)
+        self._second = [cell for row in full for cell in row.cells[1:2]]
+
+    def _omits_row_numbers(self, names: list[str]) -> bool:
+        """A first name such as "run" is theirs, unless the second column suits it too."""
+        if len(names) != self.width - 1 or not self._numbered:
+            return False
+        suits = 1 not in self.numeric or are_row_numbers(self._second)
+        return suits or not IDENTIFIER.fullmatch(names[0])
 
     def is_run(self, row: Row) -> bool:
         numbers = self._numbers[row.line]
@@ -111,8 +133,8 @@ class _Shape:
         row, width, numeric = unannounced(row), self.width, self.numeric
         if not row.cells or (self.spaced and is_setting(row)):
             return None
-        row = with_units_attached(row) if self.spaced and len(row.cells) > width else row
-        cells = [""] * (len(row.cells) == width - 1 > 0 and self._numbered) + row.cells
+        row = as_names(row, width) if self.spaced else row
+        cells = [""] * self._omits_row_numbers(row.cells) + row.cells
         own = numeric[1:] if numeric[:1] == [0] and numeric[1:] and not cells[0] else numeric
         texts = [i < len(cells) and bool(cells[i]) and not is_number(cells[i]) for i in own]
         fits = len(cells) == width if self.spaced else len(cells) > max(numeric, default=width - 1)
@@ -175,7 +197,7 @@ def find_layout(rows: list[Row], separator: str) -> Layout:
     headers, start = _headers(shape, rows[-1].line + 1)
     if _lack_names(headers):
         headers = _commented_headers(rows, shape, headers[0].line if headers else start) + headers
-    best = max(headers, key=lambda row: _rank(row, row is headers[0]), default=None)
+    best = max(headers, key=lambda row: _rank(row, headers[0]), default=None)
 
     names = [" ".join(unguarded(cell).split()) for cell in best.cells] if best else []
     names += [""] * (shape.width - len(names))

@@ -5,6 +5,11 @@ import re
 from .cells import is_error
 from .rows import Row
 
+IDENTIFIER = re.compile(
+    r"(?:.*[\W_])?(?:id|no|nr|index|idx|seed|uuid|job)\W*|#|unnamed.*"
+    r"|(?:run|row|case|job|sample|trial|eval|test|experiment|serial)[\W_]*(?:id|num|number)?",
+    re.IGNORECASE,
+)
 _COMMENT = re.compile(r"(?:#+|%+|//|!)\s*")
 _SPELLED = (
     r"(?:nano|micro|milli|centi|kilo|mega|giga)?(?:met(?:er|re)|lit(?:er|re)|gram|second|newton"
@@ -19,7 +24,7 @@ _UNIT = (
 _NO_NAME = re.compile(
     rf"[-–=:_ ]*|[\[(].*[\])]|{_UNIT}(?:[- /*·.]{_UNIT})*|(?i:units?|none|float\d*|int\d*|str|text)"
 )
-_PROSE = re.compile(r"by|the|from|with|of|for|and|on|is|are")
+_PROSE = re.compile(r"by|the|from|with|of|for|and|on|is|are|.*,")
 _SETTING = re.compile(r"\w+=.*|=")
 _ANNOUNCED = re.compile(r"variables|columns|fields|names", re.IGNORECASE)
 
@@ -33,12 +38,14 @@ def is_numbered(row: Row) -> bool:
     return bool(re.fullmatch(r"#\d+", row.cells[0]))
 
 
-def with_units_attached(row: Row) -> Row:
-    """Cutting at spaces parts ``load [N]``."""
+def as_names(row: Row, width: int) -> Row:
+    """Cutting at spaces parts ``load [N]``, and leaves the commas in ``x, y, z``."""
     cells: list[str] = []
     for cell in row.cells:
-        attached = cells and re.fullmatch(r"[\[(].*[\])]", cell)
+        attached = cells and len(row.cells) > width and re.fullmatch(r"[\[(].*[\])]", cell)
         cells.append(f"{cells.pop()} {cell}" if attached else cell)
+    if all(cell.endswith(",") for cell in cells[:-1]):
+        cells = [cell.removesuffix(",") for cell in cells]
     return Row(row.line, cells)
 
 

@@ -176,6 +176,8 @@ def _of_rows(ways: list[Source], unit: str, decimal: str | None, headed: bool) -
     if layout.header and len(places) > 1 and not layout.names[leftmost] and _is_index(each[0]):
         notes.append(f"Skipped {columns[0].name}: row numbers without a name.")
         del values[columns[0].name]
+    if len(places) > 2 and cells[:1].tolist() == [[*map(str, range(1, len(places) + 1))]]:
+        notes.append(f"The cells of {unit} {lines[0]} count up. Delete it if it is no run.")
     notes += [note for column in columns for note in column.notes]
     below = _below(first, layout)
     return Sheet(

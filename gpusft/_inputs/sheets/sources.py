@@ -43,7 +43,8 @@ def _separated(data: bytes, separator: str) -> Iterator[Row]:
     try:
         for cells in reader:
             if reader.line_num > line:  # such a cell may be a note, or may have swallowed rows
-                inner = [part.split(separator) for cell in cells for part in cell.split("\n")[1:]]
+                long = "\n".join(cell for cell in cells if "\n" in cell)
+                inner = [part.split(separator) for part in long.split("\n")]
                 if any(
                     2 * sum(c.strip()[-1:].isdigit() for c in part) > max(len(part), 2)
                     for part in inner
@@ -52,7 +53,10 @@ def _separated(data: bytes, separator: str) -> Iterator[Row]:
             yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error:
-        raise ValueError(f"line {line} opens a quote that it does not close") from None
+        raise ValueError(
+            f"line {line} opens a quote that it does not close. If that is a ditto mark, write out "
+            "the value."
+        ) from None
 
 
 def _spaced(data: bytes, cell: re.Pattern[str]) -> Iterator[Row]:
