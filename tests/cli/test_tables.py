@@ -277,3 +277,29 @@ def test_a_closed_pipe_ends_it_quietly():
         assert process.stdout.readline() == b"a\n"
         process.stdout.close()
         assert process.stderr.read() == b"" and process.wait() == 141
+
+
+def test_predict_keeps_the_spelling_of_cells(command):
+    series = gpusft.fit(x := pd.DataFrame({"a": np.linspace(-2, 2, 12)}), 2 * x.a.to_numpy(), rng=0)
+    series.save("s.npz")
+    rows = ["007,1.10,failed,-1.5", "20250101123045678,1.1,3,1.0", "12E3,1.2,4,0.5"]
+    out = command("predict s.npz -", "\n".join(["id,rev,seen,a", *rows]).encode()).out
+    assert [line.rsplit(",", 3)[0] for line in out.splitlines()[1:]] == rows
+    assert "\n1.5,3" in command("predict s.npz -", b"a;b\n1,5;3\n0,5;4\n").out
+    pd.DataFrame({"a": [1.5, 0.25, 1], "b": 3}).to_excel("a.xlsx", index=False)
+    assert "\n1.5,3" in command("predict s.npz a.xlsx").out
+
+
+@pytest.mark.parametrize("stray", [False, True])
+def test_an_input_that_stretches_its_range_is_named(command, stray):
+    a = np.random.default_rng(0).uniform(1, 2, 16).round(3)
+    lines = [f"{1000 * v if stray and i == 5 else v},{3 * v}" for i, v in enumerate(a)]
+    out = command("fit - --output y --json", "\n".join(["a,y", *lines]).encode()).out
+    told = [text for text in strict_json(out)["warnings"] if "stretches the range" in text]
+    assert len(told) == stray and all("in line 7" in text for text in told)
+
+
+def test_quoted_bounds_are_named_as_labels(command):
+    Path("a.toml").write_text('[inputs]\na = ["1.5", "2.5"]\nb = [0, 1]\nc = ["x", "y"]')
+    err = command("suggest a.toml --count 4").err
+    assert "'a' has two labels" in err and err.count("two labels") == 1

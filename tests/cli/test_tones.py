@@ -77,6 +77,18 @@ def test_time_stamps_give_the_rate_and_the_gaps(command):
     assert assert_found(command("tones - --json", data).out)["rate"] == pytest.approx(8000)
 
 
+def test_times_of_day_give_the_rate(command):
+    lines = [f"10:00:{t:09.6f},{value:.6f}" for t, value in zip(T, SIGNAL, strict=True)]
+    data = "\n".join(["time,v", *lines]).encode()
+    assert assert_found(command("tones - --json", data).out)["rate"] == pytest.approx(8000)
+
+
+def test_a_count_of_steps_is_not_the_time(command):
+    rows = np.column_stack([np.arange(len(T)), T, SIGNAL])
+    np.savetxt("a.csv", rows, "%.6f", ",", header="Time Step,flow-time,v", comments="")
+    assert assert_found(command("tones a.csv --json").out)["rate"] == pytest.approx(8000)
+
+
 def test_each_channel_goes_by_its_own_times(command):
     rows = np.column_stack([2 * T, SIGNAL, T, SIGNAL])
     np.savetxt("a.csv", rows, "%.6f", ",", header="time (s),a,time2 (s),b", comments="")

@@ -18,7 +18,7 @@ _UNITS = {
     "days": (86400, "d"),
 }
 _TIME = re.compile(
-    r"(?:t|time\d*|timestamp|elapsed|(?:[a-z]{4,5})?seconds?)(?:[\W_].*)?|secs?"
+    r"(?!.*step)(?:t|(?:flow-)?time\d*|timestamp|elapsed|(?:[a-z]{4,5})?seconds?)(?:[\W_].*)?|secs?"
     r"|(?:milli|micro|nano)s",
     re.IGNORECASE,
 )
@@ -42,11 +42,13 @@ def _time_unit(sheet: Sheet, name: str) -> str | None:
 
 
 def _stamps(sheet: Sheet, name: str) -> Clock | None:
-    """Dates with times, in the order of ISO 8601."""
+    """Times of day, or dates with times in the order of ISO 8601."""
     import pandas
 
     column = sheet.frame[name]
-    if not re.match(r"\d{4}-\d\d-\d\d", "".join(map(str, column.iloc[:1]))):
+    if re.match(r"\d\d:\d\d:\d\d", first := "".join(map(str, column.iloc[:1]))):
+        column = "2000-01-01 " + column.astype(str).str.replace(",", ".")
+    elif not re.match(r"\d{4}-\d\d-\d\d", first):
         return None
     stamps = pandas.to_datetime(column, format="ISO8601", utc=True, errors="coerce")
     seconds = (stamps - stamps.iloc[0]).dt.total_seconds().to_numpy()

@@ -72,6 +72,22 @@ def _assumed(runs: columns.Runs, options: argparse.Namespace, study: Study | Non
     return [*notes, remedy + " To use a skipped column, list it in --inputs." * bool(runs.left_out)]
 
 
+def _stretched(runs: columns.Runs, unit: str) -> list[str]:
+    """Notes on the ranges that a few stray values, such as slips of the hand, at least double."""
+    notes, few = [], max(len(runs.x) // 50, 1)
+    for name in (name for name in runs.x if len(runs.x) >= 10 and columns.is_numeric(runs.x[name])):
+        values = runs.x[name].to_numpy(float)
+        low, high = np.sort(values)[[few, -1 - few]]
+        if high > low and (far := np.abs(values - (low + high) / 2) > 1.5 * (high - low)).any():
+            where, rest = listed(unit, runs.lines[far].tolist()), values[~far]
+            notes.append(
+                f"Column {name!r} lies far from its other values in {where}: {values[far][0]:.6g} "
+                f"against {rest.min():.6g} to {rest.max():.6g}. That stretches the range which all "
+                "statistics assume. Correct any mistake, or give --inputs or --like-rows."
+            )
+    return notes
+
+
 def _of_outputs(result: Result, runs: columns.Runs) -> dict[str, Any]:
     names, count = [*runs.x], runs.y.shape[1]
     indices, quantiles = result.sobol(), np.reshape(result.quantile(_SHARES), (3, -1, count))
@@ -162,9 +178,8 @@ def run(options: argparse.Namespace) -> None:
             "doubtful": _doubtful(result, used),
             "skipped": sheet.notes + runs.notes,
             "assumed": _assumed(runs, options, study),
-            "warnings": [
-                report.reworded(str(w.message)) for w in heard if w.category is AssumptionWarning
-            ],
+            "warnings": ([] if inputs else _stretched(used, sheet.unit))
+            + [report.reworded(str(w.message)) for w in heard if w.category is AssumptionWarning],
         }
     if options.save:
         result.save(options.save)

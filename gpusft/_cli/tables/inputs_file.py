@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from ..._inputs import Inputs, decoded
+from ..._inputs import Inputs, decoded, is_number
 from .streams import opened
 
 _MOST_BYTES, _MOST_SHOWN = 2**24, 20
@@ -66,13 +66,20 @@ def _distribution(key: str, table: dict[str, Any]) -> Any:
     return known[name](**table)
 
 
-def _meanings(entries: Mapping[str, Any]) -> list[str]:
+def _meanings(given: Mapping[str, Any], entries: Mapping[str, Any]) -> list[str]:
     laws = {name: own for name, own in entries.items() if hasattr(own, "ppf")}
     spans = [
         "{!r} from {:.4g} to {:.4g}".format(name, *laws[name].ppf([0.025, 0.975]))
         for name in [*laws][:_MOST_SHOWN]
     ]
-    return [f"The middle 95 % of each distribution: {'; '.join(spans)}."] * bool(laws)
+    quoted = [
+        f"{name!r} has two labels, as its numbers are in quotes. Bounds have no quotes."
+        for name, own in given.items()
+        if isinstance(own, list)
+        and len(own) == 2
+        and all(isinstance(v, str) and is_number(v) for v in own)
+    ]
+    return [f"The middle 95 % of each distribution: {'; '.join(spans)}."] * bool(laws) + quoted
 
 
 def _entry(key: str, given: Any) -> Any:
@@ -138,7 +145,7 @@ def _study(document: dict[str, Any]) -> Study:
     periodic = [
         name for name, own in listed.items() if isinstance(own, dict) and own.get("periodic")
     ]
-    return Study(inputs, periodic, outputs, _meanings(entries))
+    return Study(inputs, periodic, outputs, _meanings(listed, entries))
 
 
 def read_study(path: str) -> Study:

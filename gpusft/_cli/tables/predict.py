@@ -1,6 +1,7 @@
 """``gpusft predict``."""
 
 import argparse
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,12 +40,20 @@ def _points(series: FourierSeries, inputs: Inputs | None, sheet: Sheet) -> "Data
     return columns.points(sheet, {name: name for name in sheet.frame.columns}, None)
 
 
+def _as_written(text: str, value: object) -> object:
+    """An identifier such as 007 or 1.10 keeps its spelling, unless that belongs to a dialect."""
+    if isinstance(value, str) or not text[:1].isalnum():
+        return value
+    with suppress(ValueError):
+        if value is None or (float(text) == float(str(value)) and text != f"{value:.17e}"):
+            return text
+    return value
+
+
 def _repeated(sheet: Sheet, name: str) -> list[Any]:
-    """An identifier such as 007 keeps all its digits."""
     texts, column = sheet.texts.get(name), sheet.frame[name]
-    if texts is not None and (np.strings.isdecimal(texts) | (texts == "")).all():
-        return list(texts)
-    return list(column.astype(object).where(column.notna(), None))
+    values = list(column.astype(object).where(column.notna(), None))
+    return values if texts is None else [*map(_as_written, texts.tolist(), values)]
 
 
 def run(options: argparse.Namespace) -> None:
