@@ -86,7 +86,7 @@ def in_random_dialect(table, rng):
     return data, [number for number, (_, is_run) in enumerate(lines, 1) if is_run]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 64])
 def test_random_tables_in_random_dialects_come_back(seed):
     rng = np.random.default_rng(seed)
     for _ in range(50):

@@ -30,7 +30,7 @@ _ANNOUNCED = re.compile(r"variables|columns|fields|names", re.IGNORECASE)
 
 
 def is_comment(row: Row) -> bool:
-    return bool(_COMMENT.match(row.cells[0])) and not is_error(row.cells[0])
+    return bool(_COMMENT.match(row.cells[0])) and not is_error(row.cells[0].split()[0])
 
 
 def is_numbered(row: Row) -> bool:
