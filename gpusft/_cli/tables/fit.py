@@ -74,8 +74,10 @@ def _assumed(runs: columns.Runs, options: argparse.Namespace, study: Study | Non
 
 def _stretched(runs: columns.Runs, unit: str) -> list[str]:
     """Notes on the ranges that a few stray values, such as slips of the hand, at least double."""
+    if len(runs.x) < 10:
+        return []
     notes, few = [], max(len(runs.x) // 50, 1)
-    for name in (name for name in runs.x if len(runs.x) >= 10 and columns.is_numeric(runs.x[name])):
+    for name in (name for name in runs.x if columns.is_numeric(runs.x[name])):
         values = runs.x[name].to_numpy(float)
         low, high = np.sort(values)[[few, -1 - few]]
         if high > low and (far := np.abs(values - (low + high) / 2) > 1.5 * (high - low)).any():

@@ -58,14 +58,11 @@ class Body:
         if not any(cells):
             return ""
         numbers = any(is_number(cells[i]) for i in layout.numeric if i < len(cells))
-        repeated = tuple(cells) in self._above
-        if is_comment(Row(row.line, cells)) and (
-            0 in layout.numeric
-            or not numbers
-            or len(cells) != self._width
-            or not is_numbered(Row(row.line, cells))
+        row, repeated = Row(row.line, cells), tuple(cells) in self._above
+        if is_comment(row) and (
+            0 in layout.numeric or not numbers or len(cells) != self._width or not is_numbered(row)
         ):
-            if not repeated and self._heads_another(Row(row.line, cells)):
+            if not repeated and self._heads_another(row):
                 raise self._second_table(row)
             return "a comment"
         if [*filter(None, cells)] == [*filter(None, layout.names)] or (

@@ -43,8 +43,8 @@ def _separated(data: bytes, separator: str) -> Iterator[Row]:
     try:
         for cells in reader:
             if reader.line_num > line:  # such a cell may be a note, or may have swallowed rows
-                long = "\n".join(cell for cell in cells if "\n" in cell)
-                inner = [part.split(separator) for part in long.split("\n")]
+                long = (cell for cell in cells if "\n" in cell)
+                inner = [part.split(separator) for cell in long for part in cell.split("\n")]
                 if any(
                     2 * sum(c.strip()[-1:].isdigit() for c in part) > max(len(part), 2)
                     for part in inner
