@@ -1,11 +1,17 @@
 """Independent truth, and small helpers."""
 
 import itertools
+import tracemalloc
+from contextlib import contextmanager
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 
 import gpusft
 from gpusft._backend import to_host
+from gpusft._backend.cpu import compiled
+from gpusft._backend.cpu.compiled import background
 
 CROSS = gpusft.HyperbolicCross(10, 33)
 
@@ -40,6 +46,24 @@ def members(space):
     """By trying the whole bounding box."""
     box = np.array(list(itertools.product(*map(range, space.lower, space.upper + 1))))
     return box[space.contains(box)]
+
+
+@contextmanager
+def peak_memory():
+    """After the block, ``.bytes`` is the most that it held.
+
+    Earlier tests decide when small jobs have earned the kernels, and when a child's code arrives.
+    Both take megabytes, so neither may happen within the block.
+    """
+    peak = SimpleNamespace()
+    background.stop()
+    with mock.patch.object(compiled, "_load_in_steps", lambda name, steps: None):
+        tracemalloc.start()
+        try:
+            yield peak
+            peak.bytes = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
 
 
 class Recorder:

@@ -1,13 +1,13 @@
 """Thousands of inputs, of which few matter."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import gpusft
 from gpusft._regression import Relevance
+
+from ..support import peak_memory
 
 UNIT = (0, 1)
 
@@ -18,15 +18,6 @@ def three(x):
 
 def points(count, dim, seed=0):
     return np.random.default_rng(seed).random((count, dim))
-
-
-def with_peak(call):
-    """What it returns, and the most MiB that it holds."""
-    tracemalloc.start()
-    try:
-        return call(), tracemalloc.get_traced_memory()[1] / 2**20
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(
@@ -78,11 +69,13 @@ def test_all_calls_keep_near_their_memory(dim):
         lambda: gpusft.approximate(f, inputs=inputs, max_samples=120, max_memory=room, rng=0),
         lambda: gpusft.fit(x, f(x), inputs=inputs, max_memory=room, rng=0),
     ):
-        result, peak = with_peak(call)
-        assert peak < (1.5 * room + 5 * x.nbytes) / 2**20
+        with peak_memory() as peak:
+            result = call()
+        assert peak.bytes < 1.5 * room + 5 * x.nbytes
         assert np.allclose(result(new), f(new), rtol=1e-3)
-    chosen, peak = with_peak(lambda: gpusft.suggest(5, inputs, data=(x, f(x)), rng=0))
-    assert chosen.shape == (5, dim) and peak < 256 + 5 * x.nbytes / 2**20
+    with peak_memory() as peak:
+        chosen = gpusft.suggest(5, inputs, data=(x, f(x)), rng=0)
+    assert chosen.shape == (5, dim) and peak.bytes < 2**28 + 5 * x.nbytes
 
 
 @pytest.mark.slow

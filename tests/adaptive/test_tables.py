@@ -1,7 +1,5 @@
 """Runs that exist already: `fit`, `suggest` and ``data=``."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +9,7 @@ import gpusft
 from gpusft import SampleError, approximate, fit, suggest
 from gpusft._backend import select_backend, to_host
 
-from ..support import Recorder
+from ..support import Recorder, peak_memory
 
 INPUTS = {"a": (0, 1), "b": stats.norm(1, 0.2), "c": (-1, 1)}
 
@@ -65,11 +63,9 @@ def test_the_result_uses_the_rows_that_measured_it():
 def test_many_rows_stay_within_max_memory():
     x = rows(12_000)
     y = model(x) + 0.01 * np.random.default_rng(1).normal(size=len(x))
-    tracemalloc.start()
-    result = fit(x, y, inputs=INPUTS, max_memory=2**24, rng=0)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**24 + 8 * x.nbytes and true_error(result) < 2e-3
+    with peak_memory() as peak:
+        result = fit(x, y, inputs=INPUTS, max_memory=2**24, rng=0)
+    assert peak.bytes < 2**24 + 8 * x.nbytes and true_error(result) < 2e-3
 
 
 @pytest.mark.slow

@@ -2,7 +2,6 @@
 
 import operator
 import pickle
-import tracemalloc
 from fractions import Fraction
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from scipy import stats
 import gpusft
 from gpusft import FourierSeries
 
-from ..support import assert_same_terms, terms
+from ..support import assert_same_terms, peak_memory, terms
 from .bases import MIXTURES, empty, random_series
 
 DATA = Path(__file__).parents[1] / "data"
@@ -231,9 +230,7 @@ def test_a_product_beyond_the_memory_is_refused_before_it_fills_it(periodic, mon
     monkeypatch.setattr("gpusft._series.algebra.products.available_memory", lambda: 2**32)
     k = np.random.default_rng(0).integers(0, 30, (50_000, 8))
     a = FourierSeries(k, np.ones(len(k)), periodic=periodic)
-    tracemalloc.start()
-    with pytest.raises(MemoryError, match=r"50,000 and 50,000 terms.*truncate"):
+    message = r"50,000 and 50,000 terms.*truncate"
+    with peak_memory() as peak, pytest.raises(MemoryError, match=message):
         a * a
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**28
+    assert peak.bytes < 2**28

@@ -10,6 +10,7 @@ import pytest
 
 import gpusft
 from gpusft import Cube, FourierSeries, NonequispacedSFT, Rank1Lattice, SampleError, problems
+from gpusft._backend.cpu import threads
 
 from ..support import CROSS, Recorder, assert_same_terms, plain
 
@@ -70,18 +71,26 @@ def test_values_that_are_not_numbers(solve, f):
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError("mine"), KeyboardInterrupt(), StopIteration()])
-def test_exceptions_propagate_unchanged_and_leave_no_threads(solve, error):
+def test_exceptions_propagate_unchanged_and_leave_no_helpers(solve, error, monkeypatch):
+    """The thread that listens to the compiler is no helper: it outlives the call that starts it."""
+
+    def helpers():
+        return [thread for thread in threading.enumerate() if thread.name.startswith("gpusft_")]
+
     def f(x):
         if len(calls) == 1:
+            threads.Job(list).result()  # so small a transform starts no helper of its own
+            assert helpers()
             raise error
         calls.append(threading.current_thread())
         return TRUTH(x)
 
     calls = []
+    monkeypatch.setattr(threads, "count", lambda: 2)
     with pytest.raises(type(error)) as caught:
         solve(f)
     assert caught.value is error and calls == [threading.current_thread()]
-    assert not [t for t in threading.enumerate() if t.name.startswith("gpusft")]
+    assert not helpers()
 
 
 def reuses_its_buffer(x, buffer=np.empty(10**6)):  # noqa: B008

@@ -1,6 +1,5 @@
 """Algorithms 1 and 2 with every transform."""
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -19,7 +18,7 @@ from gpusft import (
 )
 from gpusft._backend import select_backend
 
-from ..support import CROSS, Recorder, assert_same_terms, direct, plain, terms
+from ..support import CROSS, Recorder, assert_same_terms, direct, peak_memory, plain, terms
 
 both = pytest.mark.parametrize("algorithm", [gpusft.phase_encoding, gpusft.two_dim_dft])
 MONTE_CARLO = [NonequispacedSFT(), DiscreteSFT(), DenseFFT()]
@@ -137,11 +136,9 @@ def test_the_memory_cap_is_kept_and_changes_nothing(max_memory):
         gpusft.phase_encoding, space=space, sparsity=50, sft=NonequispacedSFT(0.3), rng=0
     )
     expected = solve(truth)
-    tracemalloc.start()
-    result = solve(plain(truth), max_memory=max_memory)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < max_memory + 2**20  # fixed tables and cache blocks take up to 1 MiB
+    with peak_memory() as peak:
+        result = solve(plain(truth), max_memory=max_memory)
+    assert peak.bytes < max_memory + 2**20  # fixed tables and cache blocks take up to 1 MiB
     assert result.samples == expected.samples
     assert_same_terms(result, expected)
 

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import pickle
-import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -15,6 +14,8 @@ import gpusft
 from gpusft._backend import HOST
 from gpusft._inputs import Domain
 from gpusft._series import Record, files, new_result, with_record
+
+from ..support import peak_memory
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -205,12 +206,9 @@ def test_newer_and_foreign_files(change, word, tmp_path):
 
 @contextlib.contextmanager
 def within_a_megabyte():
-    tracemalloc.start()
-    try:
+    with peak_memory() as peak:
         yield
-        assert tracemalloc.get_traced_memory()[1] < 2**20
-    finally:
-        tracemalloc.stop()
+    assert peak.bytes < 2**20
 
 
 def compressed(path, **change):

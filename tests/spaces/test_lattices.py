@@ -1,7 +1,6 @@
 """Reconstructing lattices, checked in Python integers."""
 
 import math
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ from gpusft._spaces import cheap_lattice
 from gpusft._spaces.effort import Effort
 from gpusft._spaces.sizes import smallest_size
 
-from ..support import CROSS
+from ..support import CROSS, peak_memory
 
 
 def separates(lattice, k):
@@ -94,18 +93,11 @@ def test_the_sieve_finds_gaps_in_the_differences_of_a_dense_set():
     assert smallest_size([values[:, None]], np.array([1]), None, Effort()) == least < 10**4
 
 
-def peak_of(work):
-    tracemalloc.start()
-    try:
-        return work(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 @pytest.mark.parametrize("space", [HyperbolicCross(2, 1025), L1Ball(40, 3)], ids=repr)
 def test_the_default_search_keeps_to_max_memory(space):
-    lattice, peak = peak_of(lambda: cheap_lattice(space, 2**23))
-    assert peak < 2**23 and lattice.is_reconstructing(space)
+    with peak_memory() as peak:
+        lattice = cheap_lattice(space, 2**23)
+    assert peak.bytes < 2**23 and lattice.is_reconstructing(space)
 
 
 def test_the_default_search_ends_when_its_work_is_spent(monkeypatch):
@@ -124,7 +116,9 @@ def test_the_default_is_no_larger_than_a_random_lattice_or_the_box(space):
 
 
 def test_an_explicit_search_has_bounded_memory():
-    assert peak_of(lambda: construct(HyperbolicCross(2, 1025)))[1] < 2**24
+    with peak_memory() as peak:
+        construct(HyperbolicCross(2, 1025))
+    assert peak.bytes < 2**24
 
 
 def test_an_explicit_search_has_a_progress_bar(capsys):

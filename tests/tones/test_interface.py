@@ -1,7 +1,6 @@
 """The arguments of `find_tones`, and what `Tones` offers."""
 
 import pickle
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from matplotlib import pyplot
 from gpusft import SampleError, find_tones
 from gpusft._backend import to_host
 
+from ..support import peak_memory
 from .signals import noise, rows_of, spread, wave
 
 STORED = Path(__file__).parents[1] / "data" / "tones-v1.pickle"
@@ -135,11 +135,9 @@ def test_a_batch_keeps_within_the_memory(real, untidy):
         a *= 1e30 * np.linspace(1, 0, 2048)
         a[:, 100:200] = np.nan
     find_tones(a[:30], nan_policy="omit")  # loads the kernels
-    tracemalloc.start()
-    find_tones(a, nan_policy="omit", max_memory=2**22)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**22
+    with peak_memory() as peak:
+        find_tones(a, nan_policy="omit", max_memory=2**22)
+    assert peak.bytes < 2**22
 
 
 @pytest.mark.slow
@@ -147,11 +145,9 @@ def test_rows_with_many_tones_keep_within_the_memory():
     bins, c = spread(90, 40, 512)
     a = rows_of(bins, c, 512)
     find_tones(a)  # loads the kernels
-    tracemalloc.start()
-    tones = find_tones(a, rate=512, max_memory=2**23 + 2**21)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**23 + 2**21 and np.allclose(np.sort(tones.frequencies), bins)
+    with peak_memory() as peak:
+        tones = find_tones(a, rate=512, max_memory=2**23 + 2**21)
+    assert peak.bytes < 2**23 + 2**21 and np.allclose(np.sort(tones.frequencies), bins)
 
 
 def test_launches_do_not_grow_with_the_rows_and_the_rows_stay_on_the_device(card, cupy):

@@ -1,11 +1,10 @@
 """Rows of which only strided segments are read."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.signal
 
+from ..support import peak_memory
 from ..vectors.test_vector_search import stored
 from .signals import by_frequency, in_bins, noise, spread, wave
 
@@ -91,8 +90,7 @@ def test_a_stored_recording_is_never_held_whole(kind, tmp_path):
     )
     file = file.reshape(a.shape) if kind == "memmap" else file
     in_bins(file, axis=0)  # loads the kernels
-    tracemalloc.start()
-    tones = in_bins(file, axis=0, rate=2**22, max_memory=2**24)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert tones.frequencies[:, 0] == pytest.approx([44_000.4, 9.9], abs=1e-5) and peak < 2**24
+    with peak_memory() as peak:
+        tones = in_bins(file, axis=0, rate=2**22, max_memory=2**24)
+    assert tones.frequencies[:, 0] == pytest.approx([44_000.4, 9.9], abs=1e-5)
+    assert peak.bytes < 2**24

@@ -1,7 +1,5 @@
 """The 1-D transforms against a dense FFT."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.fft
@@ -10,7 +8,7 @@ from gpusft import DenseFFT, DiscreteSFT, FourierSeries, NonequispacedSFT, Sampl
 from gpusft._backend import HOST
 from gpusft._univariate.recover import _most_voted
 
-from ..support import Recorder, assert_same_terms, terms
+from ..support import Recorder, assert_same_terms, peak_memory, terms
 
 
 def signal(length):
@@ -229,11 +227,9 @@ def test_the_dense_fft_takes_passes_on_every_backend(run, name):
 def test_the_default_memory_cap_holds_for_a_long_vector(monkeypatch):
     monkeypatch.setattr("gpusft._backend.library.DEFAULT_MEMORY", 2**22)
     truth, a = signal(2**19)
-    tracemalloc.start()
-    result = sparse_fft(a, 1000)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**22 + 2**20
+    with peak_memory() as peak:
+        result = sparse_fft(a, 1000)
+    assert peak.bytes < 2**22 + 2**20
     assert_same_terms(result, truth)
 
 

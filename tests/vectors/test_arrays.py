@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -15,6 +14,7 @@ from gpusft._inputs import Stored, boxes
 from gpusft._vectors.check import EntryCheck
 from gpusft._vectors.reader import Reader
 
+from ..support import peak_memory
 from .test_vector_search import either_path, numba_loads_only_on_request, stored  # noqa: F401
 
 SQUARE, CUBE = (1024, 1024), (128, 128, 64)
@@ -160,11 +160,9 @@ def test_the_dense_fft_gives_every_term_and_the_entries_back(shape, real, run, b
 def test_the_dense_fft_keeps_within_the_memory_and_its_error_is_exact(shape, real):
     a = array(shape, *scattered(shape, 9)) + noise(shape)
     a = a.real.copy() if real else a
-    tracemalloc.start()
-    result = sparse_fftn(a, max_memory=2**20 * 3 // 4)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2**20 and len(result.coefficients) == (18 if real else 9)
+    with peak_memory() as peak:
+        result = sparse_fftn(a, max_memory=2**20 * 3 // 4)
+    assert peak.bytes < 2**20 and len(result.coefficients) == (18 if real else 9)
     assert result.error == pytest.approx(true_error(result, a), rel=1e-9)
 
 
@@ -234,12 +232,10 @@ def test_a_stored_array_is_never_held_whole(kind, options, tmp_path):
     file = stored(kind, a, tmp_path, **options)
     file = file.reshape(shape) if kind == "memmap" else file
     for sparsity, sparse in ((None, True), (20_000, False)):
-        tracemalloc.start()
-        result = sparse_fftn(file, sparsity, rng=0, max_memory=memory)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        with peak_memory() as peak:
+            result = sparse_fftn(file, sparsity, rng=0, max_memory=memory)
         assert_is_fft_of(result, a)
-        assert peak < a.nbytes / 2 and (result.samples < a.size / 100) == sparse
+        assert peak.bytes < a.nbytes / 2 and (result.samples < a.size / 100) == sparse
 
 
 def test_an_array_that_cannot_select_points_is_read_row_by_row():

@@ -1,7 +1,6 @@
 """The default of `sparse_fft` for vectors, against the spectra that they were made from."""
 
 import itertools
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from gpusft import DenseFFT, DiscreteSFT, NotConvergedWarning, SampleError, spar
 from gpusft._backend import mulmod
 from gpusft._backend.cpu import compiled
 
+from ..support import peak_memory
 from ..univariate.test_transforms import true_errors
 
 M = 2**19
@@ -343,12 +343,10 @@ def test_a_stored_vector_is_never_held_whole(kind, options, tmp_path):
     k, c = tones(5, length)
     a = stored(kind, vector(k, c, length), tmp_path, **options)
     for sparsity, sparse in ((5, True), (5000, False)):
-        tracemalloc.start()
-        result = sparse_fft(a, sparsity, rng=0, max_memory=memory)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        with peak_memory() as peak:
+            result = sparse_fft(a, sparsity, rng=0, max_memory=memory)
         assert_found(result, k, c, length)
-        assert peak < memory + 2**20 and (result.samples < length / 100) == sparse
+        assert peak.bytes < memory + 2**20 and (result.samples < length / 100) == sparse
 
 
 def test_an_array_that_takes_only_slices():
